@@ -1,0 +1,154 @@
+"""What a gas network is made of. Each element checks its own fields; all are in the network's units."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from gridgas.networks._checks import check_number, check_order, check_values
+from gridgas.networks._errors import InputError
+
+Name: TypeAlias = str | int
+
+
+@dataclass(slots=True)
+class Node:
+    name: Name
+    p_min: float | None = None
+    p_max: float | None = None
+    p_fixed: float | None = None
+    x: float | None = None
+    y: float | None = None
+
+    def _check(self, vacuum: float) -> None:
+        _optional(self, "p_min", "p_max", "p_fixed", minimum=vacuum)
+        _optional(self, "x", "y")
+        check_order(self.p_min, self.p_max, "p_min", "p_max")
+        check_order(self.p_min, self.p_fixed, "p_min", "p_fixed")
+        check_order(self.p_fixed, self.p_max, "p_fixed", "p_max")
+
+
+@dataclass(slots=True)
+class Link:
+    """Anything that joins two nodes. Flow is positive from `from_node` to `to_node`."""
+
+    name: Name
+    from_node: Name
+    to_node: Name
+    kind: Literal["pipe", "resistor", "short_pipe", "valve", "compressor", "regulator"]
+    min_flow: float | None = None
+    max_flow: float | None = None
+    open: bool = True
+
+    @property
+    def flow_range(self) -> tuple[float, float]:
+        """The flow limits; with no `min_flow`, `max_flow` holds in both directions."""
+        high = math.inf if self.max_flow is None else self.max_flow
+        return (-high if self.min_flow is None else self.min_flow), high
+
+    def _check(self, vacuum: float) -> None:
+        if self.from_node == self.to_node:
+            raise InputError(f"both ends are at node {self.from_node!r}. Join two different nodes.")
+        _optional(self, "min_flow")
+        _optional(self, "max_flow", minimum=0 if self.min_flow is None else -math.inf)
+        check_order(self.min_flow, self.max_flow, "min_flow", "max_flow")
+        _flag(self, "open")
+
+
+@dataclass(slots=True)
+class Pipe(Link):
+    """f |f| = weymouth^2 (p_from^2 - p_to^2). `volume_m3` is what linepack needs."""
+
+    weymouth: float = math.nan
+    volume_m3: float | None = None
+
+    def _check(self, vacuum: float) -> None:
+        Link._check(self, vacuum)
+        check_number(self.weymouth, "weymouth", positive=True)
+        _optional(self, "volume_m3", minimum=0)
+
+
+@dataclass(slots=True)
+class Station(Link):
+    """A compressor or regulator: forward flow, with min_ratio <= outlet / inlet <= max_ratio in absolute pressure."""
+
+    p_out: float | None = None
+    min_ratio: float = 1.0
+    max_ratio: float | None = None
+    bypass: bool = False
+    bus: int | None = None
+    p_mw: float = 0.0
+    mw_per_flow: float = 0.0
+    fuel_share: float = 0.0
+    fuel_node: Name | None = None
+
+    def _check(self, vacuum: float) -> None:
+        Link._check(self, vacuum)
+        low, high = (1, math.inf) if self.kind == "compressor" else (0, 1)
+        _optional(self, "p_out", minimum=vacuum)
+        check_number(self.min_ratio, "min_ratio", low, high)
+        _optional(self, "max_ratio", minimum=low, maximum=high)
+        check_order(self.min_ratio, self.max_ratio, "min_ratio", "max_ratio")
+        check_number(self.p_mw, "p_mw", 0)
+        check_number(self.mw_per_flow, "mw_per_flow", 0)
+        check_number(self.fuel_share, "fuel_share", 0, 1)
+        _flag(self, "bypass")
+        if (self.p_mw or self.mw_per_flow) and self.bus is None:
+            raise InputError("it draws electricity but bus is None. Name the bus that feeds it.")
+
+
+@dataclass(slots=True)
+class Well:
+    """Costs price * q + quadratic_cost * q^2 an hour, for q the quantity in an hour, plus any `price_steps`."""
+
+    name: Name
+    node: Name
+    min_flow: Any = 0.0
+    max_flow: Any = None
+    price: Any = None
+    quadratic_cost: float = 0.0
+    price_steps: Sequence[tuple[float, float]] = ()
+
+    def _check(self, vacuum: float) -> None:
+        check_values(self.min_flow, "min_flow")
+        if self.max_flow is not None:
+            check_values(self.max_flow, "max_flow", infinite=True)
+        check_order(self.min_flow, self.max_flow, "min_flow", "max_flow")
+        if self.price is None:
+            raise InputError("price is None. Give a price, or 0 for free gas.")
+        dearest = float(check_values(self.price, "price").max(initial=-math.inf))
+        check_number(self.quadratic_cost, "quadratic_cost", 0)
+        if any(np.shape(step) != (2,) for step in self.price_steps):
+            raise InputError(f"price_steps is {self.price_steps!r}. Give pairs of (flow, price above that flow).")
+        steps = [(0.0, dearest), *(tuple(check_values(step, "price_steps")) for step in self.price_steps)]
+        if any(after[0] <= before[0] or after[1] < before[1] for before, after in pairwise(steps)):
+            raise InputError(
+                f"price_steps is {list(self.price_steps)!r} with a price of {dearest:g}, which is not a convex cost. "
+                "Give rising flows above 0, with prices that never fall."
+            )
+
+
+@dataclass(slots=True)
+class Load:
+    name: Name
+    node: Name
+    flow: Any
+
+    def _check(self, vacuum: float) -> None:
+        check_values(self.flow, "flow")
+
+
+def _optional(element: object, *fields: str, minimum: float = -math.inf, maximum: float = math.inf) -> None:
+    for field in fields:
+        if (value := getattr(element, field)) is not None:
+            check_number(value, field, minimum, maximum)
+
+
+def _flag(element: object, field: str) -> None:
+    if not isinstance(value := getattr(element, field), bool | np.bool_):
+        raise InputError(f"{field} is {value!r}. Give True or False.")

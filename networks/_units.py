@@ -1,0 +1,42 @@
+"""Gas units, and the physical properties that convert between them."""
+
+from __future__ import annotations
+
+from typing import Literal, NamedTuple
+
+M3_PER_KCF = 28.316846592
+PA_PER_PSI = 6894.757293168
+ATMOSPHERE_PA = 101_325.0
+GAS_CONSTANT_J_PER_MOL_K = 8.314462618
+REFERENCE_TEMPERATURE_K = 288.15
+
+
+class FlowUnit(NamedTuple):
+    quantity: str
+    per_hour: float  # Quantity that passes in an hour at a flow of one.
+    measures: Literal["energy", "volume", "mass"]
+    size: float  # One of the quantity, in MJ, m3 or kg.
+
+
+class PressureUnit(NamedTuple):
+    pascals: float
+    zero_pa: float  # Absolute pressure at a reading of zero.
+
+
+FLOW_UNITS = {
+    "MW": FlowUnit("MWh", 1.0, "energy", 3600.0),
+    "kcf/h": FlowUnit("kcf", 1.0, "volume", M3_PER_KCF),
+    "MMscf/d": FlowUnit("MMscf", 1 / 24, "volume", 1000 * M3_PER_KCF),
+    "Mm3/d": FlowUnit("Mm3", 1 / 24, "volume", 1e6),
+    "1000m3/h": FlowUnit("1000m3", 1.0, "volume", 1000.0),
+    "kg/s": FlowUnit("kg", 3600.0, "mass", 1.0),
+}
+
+PRESSURE_UNITS = {
+    "bar": PressureUnit(1e5, 0.0),
+    "barg": PressureUnit(1e5, ATMOSPHERE_PA),
+    "psia": PressureUnit(PA_PER_PSI, 0.0),
+    "psig": PressureUnit(PA_PER_PSI, ATMOSPHERE_PA),
+    "MPa": PressureUnit(1e6, 0.0),
+    "Pa": PressureUnit(1.0, 0.0),
+}
