@@ -11,7 +11,7 @@ from typing import Any
 import networkx as nx
 import pandas as pd
 
-from gridgas.networks import _gas_flow, _units
+from gridgas.networks import _gas_flow, _gas_topology, _units
 from gridgas.networks._checks import check_number
 from gridgas.networks._errors import InputError, suggest
 from gridgas.networks._gas_elements import Link, Load, Name, Node, Pipe, Station, Well
@@ -223,7 +223,9 @@ class GasNetwork:
                 if getattr(self, what) is not None:
                     check_number(getattr(self, what), what, positive=True)
         for table in (self.nodes, self.links, self.wells, self.loads):
-            for element in table.values():
+            for name, element in table.items():
+                if element.name != name:
+                    raise InputError(f"{_kind(element)} {name!r} is now named {element.name!r}. Add it anew instead.")
                 self._check_element(element)
 
     @property
@@ -279,7 +281,8 @@ class GasNetwork:
         a tree, parallel pipes included; around a loop they are a linear estimate, so use `solve_flow` there.
         """
         self.check()
-        return _gas_flow.shift_factors(self, slack)
+        _gas_flow.known([] if slack is None else [slack], self.nodes, "slack", "gas node")
+        return _gas_topology.shift_factors(self, slack)
 
     def solve_flow(
         self,
@@ -292,10 +295,11 @@ class GasNetwork:
 
         Nodes with `p_fixed`, or named in `pressures`, supply whatever balances. A compressor or regulator works at its
         entry in `ratios`, else holds `p_out`, else takes its ratio nearest to 1. Where nothing fixes the pressure, the
-        level that breaks the limits least is chosen. Raises `InfeasibleError` if no real pressure can serve the demand.
+        level that breaks the limits least is chosen. Compressors burn their fuel on top of `injections`; the network's
+        wells and loads are not read. Raises `InfeasibleError` if no real pressure can serve the demand.
         """
         self.check()
-        return _gas_flow.solve_flow(self, injections, pressures or {}, ratios or {})
+        return _gas_flow.solve_flow(self, injections, pressures, ratios)
 
     def check_schedule(
         self, injections: pd.DataFrame, flows: pd.DataFrame, pressures: pd.DataFrame | None = None
@@ -303,7 +307,8 @@ class GasNetwork:
         """Recompute a balanced schedule, and list the limits that it breaks. All tables are period by element.
 
         Only what the operator sets is taken as given: from `flows`, the flows in compressors, regulators and loops of
-        lossless links; from `pressures`, one level for each zone that has no fixed pressure.
+        lossless links; from `pressures`, one level for each zone that has no fixed pressure. `injections` are net of
+        everything, the compressors' fuel included.
         """
         self.check()
         return _gas_flow.check_schedule(self, injections, flows, pressures)

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from numbers import Integral
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -90,14 +91,20 @@ class Station(Link):
     def _check(self, vacuum: float) -> None:
         Link._check(self, vacuum)
         low, high = (1, math.inf) if self.kind == "compressor" else (0, 1)
-        _optional(self, "p_out", minimum=vacuum)
+        if self.p_out is not None and check_number(self.p_out, "p_out", vacuum) == vacuum:
+            raise InputError(f"p_out is {self.p_out:g}, a vacuum. Give a pressure, or None for a free outlet.")
         check_number(self.min_ratio, "min_ratio", low, high)
-        _optional(self, "max_ratio", minimum=low, maximum=high)
+        if self.max_ratio is not None or self.kind == "regulator":
+            check_number(self.max_ratio, "max_ratio", low, high, positive=True)
         check_order(self.min_ratio, self.max_ratio, "min_ratio", "max_ratio")
         check_number(self.p_mw, "p_mw", 0)
         check_number(self.mw_per_flow, "mw_per_flow", 0)
         check_number(self.fuel_share, "fuel_share", 0, 1)
         _flag(self, "bypass")
+        if not self.bypass and self.max_flow is not None and self.max_flow < 0:
+            raise InputError(f"max_flow is {self.max_flow:g}, but gas only goes forwards. Raise it, or set bypass.")
+        if self.bus is not None and (isinstance(self.bus, bool) or not isinstance(self.bus, Integral)):
+            raise InputError(f"bus is {self.bus!r}. Give the bus's index in the grid, a whole number.")
         if (self.p_mw or self.mw_per_flow) and self.bus is None:
             raise InputError("it draws electricity but bus is None. Name the bus that feeds it.")
 
@@ -123,7 +130,10 @@ class Well:
             raise InputError("price is None. Give a price, or 0 for free gas.")
         dearest = float(check_values(self.price, "price").max(initial=-math.inf))
         check_number(self.quadratic_cost, "quadratic_cost", 0)
-        if any(np.shape(step) != (2,) for step in self.price_steps):
+        sized = (Sequence, np.ndarray)
+        if not isinstance(self.price_steps, sized) or any(
+            not isinstance(step, sized) or len(step) != 2 for step in self.price_steps
+        ):
             raise InputError(f"price_steps is {self.price_steps!r}. Give pairs of (flow, price above that flow).")
         steps = [(0.0, dearest), *(tuple(check_values(step, "price_steps")) for step in self.price_steps)]
         if any(after[0] <= before[0] or after[1] < before[1] for before, after in pairwise(steps)):

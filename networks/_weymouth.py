@@ -74,7 +74,8 @@ def solve(equations: Equations, injection: Vector, held_squared: Vector) -> tupl
         flow += step[: len(flow)]
         s[free] += step[len(flow) :]
         moved = np.abs(step[: len(flow)])
-        if iteration and (resistance * moved**2).max() <= 1e-20 * max(1.0, np.abs(s).max()) and moved.max() <= 1e-6:
+        settled = moved.max() <= 1e-8 * max(1.0, np.abs(flow).max())
+        if iteration and settled and (resistance * moved**2).max() <= 1e-16 * max(1.0, np.abs(s).max()):
             return size * flow.reshape(periods, links), s.reshape(periods, nodes)
         slope = 2 * resistance * np.maximum(np.abs(flow), 1e-9)
     raise SolverError(f"The gas flow did not converge in {MAX_ITERATIONS} Newton steps. Check the pipe constants.")
