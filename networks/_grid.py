@@ -46,7 +46,9 @@ class DcGrid:
         island = components(self._nodes, self._start, self._end)
         self.island: Indices = pd.factorize(island[self._node])[0]
         self._equations = self._factorise(island)
-        self.shift_mw: Vector = self._equations.shifted(data.shift_radians[:, None])[0][:, 0]
+        flows, angles = self._equations.shifted(data.shift_radians[:, None])
+        self.shift_mw: Vector = flows[:, 0]
+        self._shift_angles = angles[:, 0]
 
     def position(self, bus: object) -> int:
         """Where a bus stands in `buses`."""
@@ -131,6 +133,33 @@ class DcGrid:
     def dc_lines(self) -> dict[int, DcLine]:
         """The DC lines in service, by their index in `net.dcline`."""
         return read_dc_lines(self.net)
+
+    @cached_property
+    def fixed_angles(self) -> dict[int, tuple[Vector, float]]:
+        """The (weights, offset) of each bus whose `fixed_angle_degree` ties it to an earlier one in its island.
+
+        The angle holds when weights @ injections + offset is 0. Otherwise that many MW would have to move from
+        this bus to the earlier one.
+        """
+        buses = in_service(self.net, "bus")
+        wanted = np.radians(buses.optional("fixed_angle_degree", np.nan))
+        buses.refuse(np.isinf(wanted), "fixed_angle_degree", "Give a finite number, or NaN for a free angle.")
+        firsts: dict[int, int] = {}
+        ties = {}
+        for at in np.flatnonzero(~np.isnan(wanted)).tolist():
+            if (first := firsts.setdefault(int(self.island[at]), at)) == at:
+                continue
+            between = np.bincount(self._node[[at, first]], [1, -1], minlength=self._nodes)
+            weights = self._equations.angle_rows(between[None, :])[0]
+            gap = between @ self._shift_angles - (wanted[at] - wanted[first])
+            if abs(radians_per_mw := weights @ between) > 1e-14:
+                ties[buses.index[at]] = weights[self._node] / radians_per_mw, float(gap / radians_per_mw)
+            elif abs(gap) > 1e-9:
+                raise InputError(
+                    f"Buses {buses.index[first]} and {buses.index[at]} are joined with no reactance, "
+                    "so their fixed_angle_degree cannot differ. Set one to NaN."
+                )
+        return ties
 
     def _flow_limits(self) -> tuple[Vector, Vector]:
         data = self._data

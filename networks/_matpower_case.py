@@ -121,7 +121,8 @@ def _has_angle_limits(source: str, fields: dict[str, Any]) -> bool:
     """In version 1 of the format, any branch columns past the 11th are results."""
     version = fields.get("version")
     if version is None:
-        return _numbers(source, fields, "gen").shape[1] >= 21 or _numbers(source, fields, "branch").shape[1] == 13
+        gen, branch = (_numbers(source, fields, name).shape[1] for name in ("gen", "branch"))
+        return bool(gen >= 21 or branch == 13)
     if not isinstance(version, str):
         version = " ".join(f"{number:g}" for number in _numbers(source, fields, "version").ravel()[:5])
     if version not in ("1", "2"):
