@@ -3,7 +3,21 @@
 from gridgas.networks._gas import GasNetwork
 from gridgas.networks._gas_elements import Link, Pipe, Station
 from gridgas.networks._gas_flow import GasFlow
+from gridgas.networks._gaslib import read_gaslib
 from gridgas.networks._grid import DcGrid
+from gridgas.networks._matgas import read_matgas
 from gridgas.networks._matpower import read_matpower
+from gridgas.networks._pandapipes import from_pandapipes
 
-__all__ = ["DcGrid", "GasFlow", "GasNetwork", "Link", "Pipe", "Station", "read_matpower"]
+__all__ = [
+    "DcGrid",
+    "GasFlow",
+    "GasNetwork",
+    "Link",
+    "Pipe",
+    "Station",
+    "from_pandapipes",
+    "read_gaslib",
+    "read_matgas",
+    "read_matpower",
+]

@@ -91,9 +91,8 @@ class GasNetwork:
                 diameter_m = check_number(diameter_mm, "diameter_mm", positive=True) / 1000
                 volume_m3 = length_m * math.pi * diameter_m**2 / 4
             if roughness_mm is not None:
-                # Nikuradse's law for fully rough flow, in which friction does not depend on the flow.
                 roughness_m = check_number(roughness_mm, "roughness_mm", 0, 100 * diameter_m, positive=True) / 1000
-                friction_factor = (2 * math.log10(3.71 * diameter_m / roughness_m)) ** -2
+                friction_factor = _units.rough_friction(diameter_m, roughness_m)
             if weymouth is None:
                 friction = check_number(friction_factor, "friction_factor", positive=True)
                 weymouth = self._weymouth(friction * length_m / diameter_m, diameter_m)
@@ -365,3 +364,7 @@ def _naming(kind: str, name: Name | None) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{kind}{'' if name is None else f' {name!r}'}: {error}") from None
+    except ArithmeticError:
+        raise InputError(
+            f"{kind} {name!r}: a size is too large or too small to compute with. Check its unit."
+        ) from None

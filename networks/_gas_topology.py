@@ -34,7 +34,7 @@ def shift_factors(gas: GasNetwork, slack: Name | None) -> pd.DataFrame:
         outflow = incidence(gas, links)[free]
         system = sp.block_array([[sp.diags_array(resistance), -outflow.T], [outflow, None]], format="csc")
         unit = np.vstack([np.zeros((len(links), free.sum())), np.eye(free.sum())])
-        is_open = [link.open for link in gas.links.values()]
+        is_open = np.array([link.open for link in gas.links.values()])
         factors[np.ix_(is_open, free)] = splu(system).solve(unit)[: len(links)].round(12)
     return pd.DataFrame(factors + 0.0, index=labels(gas.links, "link"), columns=labels(gas.nodes, "node"))
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Literal, NamedTuple
 
 M3_PER_KCF = 28.316846592
@@ -40,3 +41,8 @@ PRESSURE_UNITS = {
     "MPa": PressureUnit(1e6, 0.0),
     "Pa": PressureUnit(1.0, 0.0),
 }
+
+
+def rough_friction(diameter: float, roughness: float) -> float:
+    """Nikuradse's Darcy friction factor for fully rough flow, in which friction does not depend on the flow."""
+    return (2 * math.log10(3.71 * diameter / roughness)) ** -2
