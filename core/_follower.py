@@ -1,0 +1,62 @@
+"""The follower's problem alone, with the leader's decisions fixed."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridgas.core._effort import Effort
+from gridgas.core._loop import Loop
+from gridgas.core._problem import Problem
+from gridgas.core._program import Curves, Objective, Program, Rows, Stalled
+from gridgas.core._search import settle
+from gridgas.networks._checks import Vector
+
+
+class Response(NamedTuple):
+    """The leader's decisions with the follower's best answer, its cost, and a dual for each of the problem's rows."""
+
+    x: Vector
+    cost: float
+    row_dual: Vector
+
+
+def respond(problem: Problem, x: Vector, effort: Effort) -> Response:
+    """The follower's optimum; where its problem is not convex, the local one that a descent from x reaches."""
+    whole, mine, x = problem.program, problem.follower, x[: problem.width].copy()
+    row_dual, cost = np.zeros(len(whole.rows)), problem.follower_cost
+    if not mine.any():
+        return Response(x, cost(x), row_dual)
+    rows = np.flatnonzero(problem.follower_rows)
+    matrix = whole.rows.matrix[rows]
+    lower, upper, activity = whole.rows.lower[rows], whole.rows.upper[rows], matrix @ x
+    # A leader at the very edge of what the follower can do may be over it by the solver's tolerance.
+    rounding = np.clip(activity - np.clip(activity, lower, upper), -1e-6, 1e-6)
+    shift = rounding - matrix @ (x * ~mine)
+
+    position, curves = np.cumsum(mine) - 1, whole.curves[mine[whole.curves.square] & mine[whole.curves.base]]
+    given = np.zeros(problem.width, bool)
+    given[whole.curves.square[~mine[whole.curves.base]]] = True  # Squares of the leader's variables.
+    across = whole.pairs[mine[whole.pairs].sum(axis=1) == 1]
+    given[across[x[across[:, ::-1]] > 1e-7]] = True  # Zeros that the leader's side of a pair imposes.
+    held = whole.fixing(given, x[given])
+    program = Program(
+        held.lower[mine],
+        held.upper[mine],
+        Rows(matrix[:, mine], lower + shift, upper + shift),
+        whole.integer[mine],
+        Curves(position[curves.base], position[curves.square], curves.scale),
+        position[whole.pairs[mine[whole.pairs].all(axis=1)]],
+        whole.periods,
+    )
+    objective, effort = Objective(cost.linear[mine], cost.quadratic[mine]), effort.to_finish("follower")
+    point = (
+        settle(program, objective, effort, x[mine])
+        if program.discrete
+        else Loop(program).minimise(objective, effort, x[mine])
+    )
+    if point is None:
+        raise Stalled("the follower's problem could not be solved alone")
+    x[mine], row_dual[rows] = point.x, point.row_dual
+    return Response(x, cost(x), row_dual)

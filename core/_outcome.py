@@ -1,0 +1,20 @@
+"""What a route hands to the audit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from gridgas.networks._checks import Vector
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Duals are by the problem's rows; rows added after they were taken have none. `exact` says that a closed gap is proof."""
+
+    method: str
+    x: Vector
+    gap: float
+    power_duals: Vector
+    gas_duals: Vector
+    follower_alone: float | None = None
+    exact: bool = True

@@ -1,0 +1,208 @@
+"""An optimisation problem as sparse matrices: what every solver and every reformulation works on."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from gridgas.networks._checks import Indices, Mask, Vector
+
+
+class Infeasible(Exception):
+    """The program has no solution."""
+
+
+class Unbounded(Exception):
+    """The objective falls without end."""
+
+
+class Stalled(Exception):
+    """A method gave up, which proves nothing."""
+
+
+class Rows:
+    """lower <= matrix @ x <= upper. Rows are only ever appended or retired, so positions stay valid."""
+
+    def __init__(self, matrix: Any, lower: Vector, upper: Vector, tags: list[Any] | None = None) -> None:
+        self._matrix, self._lower, self._upper = sp.csr_array(matrix), np.array(lower, float), np.array(upper, float)
+        self.tags = [None] * len(lower) if tags is None else tags
+        self.retired: list[int] = []
+        self._pending: list[tuple[Indices, Vector, float, float]] = []
+
+    def __len__(self) -> int:
+        return len(self.tags)
+
+    def add(self, columns: Indices, values: Vector, lower: float, upper: float, tag: Any = None) -> int:
+        self._pending.append((columns, values, lower, upper))
+        self.tags.append(tag)
+        return len(self.tags) - 1
+
+    def retire(self, row: int) -> None:
+        self.lower[row], self.upper[row] = -np.inf, np.inf
+        self.retired.append(row)
+
+    @property
+    def matrix(self) -> sp.csr_array:
+        self._flush()
+        return self._matrix
+
+    @property
+    def lower(self) -> Vector:
+        self._flush()
+        return self._lower
+
+    @property
+    def upper(self) -> Vector:
+        self._flush()
+        return self._upper
+
+    def _flush(self) -> None:
+        if self._pending:
+            columns, values, lower, upper = zip(*self._pending, strict=True)
+            starts = np.cumsum([0, *map(len, columns)], dtype=np.int32)
+            entries = (np.concatenate(values), np.concatenate(columns).astype(np.int32), starts)
+            added = sp.csr_array(entries, shape=(len(lower), self._matrix.shape[1]))
+            self._matrix = sp.vstack([self._matrix, added], format="csr")
+            self._lower, self._upper, self._pending = np.r_[self._lower, lower], np.r_[self._upper, upper], []
+
+
+@dataclass(frozen=True)
+class Curves:
+    """x[square] = u |u|, for u = x[base] / scale."""
+
+    base: Indices = field(default_factory=lambda: np.zeros(0, np.intp))
+    square: Indices = field(default_factory=lambda: np.zeros(0, np.intp))
+    scale: Vector = field(default_factory=lambda: np.zeros(0))
+
+    def __len__(self) -> int:
+        return len(self.base)
+
+    def __getitem__(self, keep: Mask) -> Curves:
+        return Curves(self.base[keep], self.square[keep], self.scale[keep])
+
+    def argument(self, x: Vector) -> Vector:
+        return x[self.base] / self.scale
+
+    def error(self, x: Vector) -> Vector:
+        u = self.argument(x)
+        return np.asarray(np.abs(x[self.square] - u * np.abs(u)) / np.maximum(1, u**2))
+
+    def tangents(self, u: Vector, columns: int, slope: Vector | None = None) -> tuple[sp.csr_array, Vector]:
+        """Rows `matrix @ x = value` for lines through each curve's point at u."""
+        slope = tangent_slope(u) if slope is None else slope
+        return select(self.square, columns) - select(self.base, columns, slope / self.scale), u * np.abs(u) - slope * u
+
+
+@dataclass(frozen=True)
+class Objective:
+    """linear @ x + quadratic @ x^2 + constant, with no negative entry in `quadratic`."""
+
+    linear: Vector
+    quadratic: Vector
+    constant: float = 0.0
+
+    @classmethod
+    def of(cls, linear: Vector) -> Objective:
+        return cls(linear, np.zeros(len(linear)))
+
+    def __add__(self, other: Objective) -> Objective:
+        return Objective(self.linear + other.linear, self.quadratic + other.quadratic, self.constant + other.constant)
+
+    def __call__(self, x: Vector) -> float:
+        x = x[: len(self.linear)]
+        return float(self.linear @ x + self.quadratic @ x**2 + self.constant)
+
+    @property
+    def columns(self) -> Mask:
+        return np.asarray((self.linear != 0) | (self.quadratic != 0))
+
+    def size(self, x: Vector) -> float:
+        """The value at x if nothing cancelled, which is what rounding errors scale with."""
+        x = x[: len(self.linear)]
+        return float(np.abs(self.linear) @ np.abs(x) + self.quadratic @ x**2)
+
+    def padded(self, columns: int) -> Objective:
+        extra = (0, columns - len(self.linear))
+        return Objective(np.pad(self.linear, extra), np.pad(self.quadratic, extra), self.constant)
+
+
+@dataclass(frozen=True)
+class Program:
+    """Bounds, rows, integers, curves, and pairs of which one must be zero.
+
+    `look` is shown each candidate, may append to `rows`, and says whether it did.
+    """
+
+    lower: Vector
+    upper: Vector
+    rows: Rows
+    integer: Mask
+    curves: Curves = field(default_factory=Curves)
+    pairs: Indices = field(default_factory=lambda: np.zeros((0, 2), np.intp))
+    periods: int = 1
+    look: Callable[[Vector], bool] | None = None
+
+    @property
+    def columns(self) -> int:
+        return len(self.lower)
+
+    @property
+    def discrete(self) -> bool:
+        return bool(self.integer.any() or len(self.pairs))
+
+    def with_columns(self, lower: Vector, upper: Vector, entries: Any = None, *, integer: bool = False) -> Program:
+        """A snapshot with more columns, which have these `entries` in the present rows."""
+        rows = self.rows
+        entries = sp.csr_array((len(rows), len(lower))) if entries is None else entries
+        return replace(
+            self,
+            lower=np.r_[self.lower, lower],
+            upper=np.r_[self.upper, upper],
+            rows=Rows(sp.hstack([rows.matrix, sp.csr_array(entries)], format="csr"), rows.lower, rows.upper),
+            integer=np.r_[self.integer, np.full(len(lower), integer)],
+            look=None,
+        )
+
+    def with_rows(self, matrix: Any, lower: Any, upper: Any) -> Program:
+        """A snapshot with more rows."""
+        rows, count = self.rows, matrix.shape[0]
+        lower, upper = (
+            np.r_[rows.lower, np.broadcast_to(lower, count)],
+            np.r_[rows.upper, np.broadcast_to(upper, count)],
+        )
+        return replace(
+            self, rows=Rows(sp.vstack([rows.matrix, sp.csr_array(matrix)], format="csr"), lower, upper), look=None
+        )
+
+    def fixing(self, columns: Mask | Indices, values: Any) -> Program:
+        """The same rows, with some columns held."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[columns] = upper[columns] = values
+        return replace(self, lower=lower, upper=upper)
+
+
+@dataclass(frozen=True)
+class Point:
+    """A solution. A row's dual is the change in the objective per unit rise of its bounds."""
+
+    x: Vector
+    value: float
+    row_dual: Vector
+    column_dual: Vector
+
+
+def tangent_slope(u: Vector) -> Vector:
+    """The slope of u |u|, kept off zero so that flow round a loop at rest stays determined."""
+    return np.asarray(np.maximum(2 * np.abs(u), 1e-6))
+
+
+def select(columns: Indices, width: int, values: Any = 1.0) -> sp.csr_array:
+    """A matrix whose row i has the single entry values[i], in column columns[i]."""
+    count = len(columns)
+    return sp.csr_array(
+        (np.broadcast_to(values, count).astype(float), columns, np.arange(count + 1)), shape=(count, width)
+    )

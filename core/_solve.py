@@ -1,0 +1,56 @@
+"""One solve, from assembled plugins to an audited result or an error in the user's terms."""
+
+from __future__ import annotations
+
+from gridgas.core._candidate import Hooks
+from gridgas.core._effort import Effort, OutOfTime
+from gridgas.core._explain import explain, explain_response
+from gridgas.core._kkt_route import Unwilling
+from gridgas.core._outcome import Outcome
+from gridgas.core._program import Infeasible, Stalled, Unbounded
+from gridgas.core._result import Result
+from gridgas.core._routes import dispatch
+from gridgas.core._settings import Settings
+from gridgas.core._tables import tabulate
+from gridgas.networks._errors import SolverError
+
+UNBOUNDED = (
+    "The cost is unbounded below. Give a finite bound to each variable that earns money, such as a unit's output."
+)
+UNBOUNDED_PRICE = (
+    "The gas price is unbounded: the leader can drive the network to an edge at which any price clears it, and then "
+    "names its own. Give price_floor and price_cap, in money per unit of gas."
+)
+
+
+def solve(hooks: Hooks, settings: Settings, effort: Effort) -> Result:
+    outcome = optimise(hooks, settings, effort)
+    if effort.remaining <= 0:
+        cause = "was interrupted" if effort.run.interrupted else "reached its time limit"
+        hooks.problem.assembly.notes.append(f"The solve {cause}. This is the best answer found until then.")
+    return tabulate(hooks, outcome, settings, effort)
+
+
+def optimise(hooks: Hooks, settings: Settings, effort: Effort) -> Outcome:
+    problem, priced = hooks.problem, (settings.price_floor, settings.price_cap)
+    try:
+        return dispatch(problem, hooks.program, settings, effort)
+    except Infeasible:
+        if problem.approximate:
+            raise SolverError(
+                "No schedule meets the rows that a plugin linearised, which does not prove that there is none. "
+                "Give those rows a penalised slack, or use model.signed_square."
+            ) from None
+        raise explain(problem, hooks.refine, effort) from None
+    except Unwilling as unwilling:
+        raise explain_response(problem, unwilling.x, priced != (None, None)) from None
+    except Unbounded:
+        raise SolverError(
+            UNBOUNDED_PRICE if settings.mode == "nodal_pricing" and None in priced else UNBOUNDED
+        ) from None
+    except Stalled as stalled:
+        raise SolverError(
+            f"The solve ended with neither an answer nor a proof that there is none: {stalled}."
+        ) from None
+    except OutOfTime:
+        raise SolverError(f"No schedule was found in {effort.elapsed:.3g} s. Raise time_limit.") from None

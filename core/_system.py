@@ -1,0 +1,128 @@
+"""Two networks, some periods and a set of plugins."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Callable, Mapping
+from functools import partial
+from types import MappingProxyType
+from typing import Any, Self
+
+import pandas as pd
+
+from gridgas.core._assembly import Assembly
+from gridgas.core._candidate import Hooks
+from gridgas.core._effort import Effort, Progress
+from gridgas.core._horizon import Horizon
+from gridgas.core._plugin import Plugin, name_of
+from gridgas.core._problem import Problem
+from gridgas.core._result import Result
+from gridgas.core._rolling import roll
+from gridgas.core._routes import route
+from gridgas.core._settings import Settings
+from gridgas.core._solve import solve
+from gridgas.networks import DcGrid, GasNetwork
+from gridgas.networks._errors import InputError, SolverError, suggest
+
+
+class System:
+    """The machinery of `gridgas.System`, which adds the standard plugins and the richer result."""
+
+    def __init__(self, grid: Any, gas: GasNetwork | None = None, periods: Any = 1, step_h: float | None = None) -> None:
+        if grid is not None and not (isinstance(grid, Mapping) and "bus" in grid):
+            raise InputError(
+                f"grid is a {type(grid).__name__}. Give a pandapower net, as read_matpower returns, or None."
+            )
+        if gas is not None and not isinstance(gas, GasNetwork):
+            raise InputError(f"gas is a {type(gas).__name__}. Give a GasNetwork, or None.")
+        self.grid, self.gas, self._horizon = grid, gas, Horizon.of(periods, step_h)
+        self._plugins = {name_of(plugin): plugin for plugin in self._standard_plugins()}
+        self._replaceable = set(self._plugins)
+
+    @property
+    def periods(self) -> pd.Index:
+        return self._horizon.whole
+
+    @property
+    def step_h(self) -> float:
+        return self._horizon.step_h
+
+    @property
+    def plugins(self) -> Mapping[str, Plugin]:
+        """The plugins by name, the standard ones included. Change them with `add` and `without`."""
+        return MappingProxyType(self._plugins)
+
+    def add(self, *plugins: Plugin) -> Self:
+        """Add plugins, all or none, and return the system. One with a standard plugin's name takes its place."""
+        added: dict[str, Plugin] = {}
+        for plugin in plugins:
+            if not isinstance(plugin, Plugin):
+                raise InputError(
+                    f"{plugin!r} is not a plugin. Pass instances of gridgas.Plugin, each as its own argument."
+                )
+            name = name_of(plugin)
+            standard = name in self._replaceable and isinstance(plugin, type(self._plugins[name]))
+            if name in added or (name in self._plugins and not standard):
+                raise InputError(
+                    f"The system has a plugin named {name!r} already. Rename one, or use without({name!r})."
+                )
+            added[name] = plugin
+        self._plugins |= added
+        self._replaceable -= set(added)
+        return self
+
+    def without(self, *names: str) -> Self:
+        """A copy, networks included, that lacks these plugins. With no names it is simply a copy."""
+        for name in names:
+            if not isinstance(name, str) or name not in self._plugins:
+                raise InputError(f"The system has no plugin named {name!r}. {suggest(name, self._plugins)}")
+        other = copy.copy(self)
+        other.grid, other.gas = copy.deepcopy(self.grid), copy.deepcopy(self.gas)
+        other._plugins = {name: plugin for name, plugin in self._plugins.items() if name not in names}
+        other._replaceable = self._replaceable - set(names)
+        return other
+
+    def _standard_plugins(self) -> list[Plugin]:
+        return []
+
+    def _compiler(self) -> Callable[[Horizon, Mapping[str, Any]], Problem]:
+        if self.gas is not None:
+            self.gas.check()
+        return partial(_compile, None if self.grid is None else DcGrid(self.grid), self.gas, self._plugins)
+
+    def _checked(self, settings: Settings) -> Problem:
+        problem = self._compiler()(self._horizon, {})
+        route(problem, settings)
+        return problem
+
+    def _solve(
+        self, settings: Settings, progress: Callable[[Progress], None] | None, wrap: Callable[[Result], Any]
+    ) -> Any:
+        effort, result = Effort(settings.gap, settings.time_limit or math.inf, progress=progress), None
+        compile_ = self._compiler()
+        rolling = settings.window is not None and settings.window < len(self.periods)
+        hooks = None if rolling else Hooks(compile_(self._horizon, {}))
+        try:
+            with effort.catching_interrupt():
+                result = wrap(
+                    solve(hooks, settings, effort) if hooks else roll(compile_, self._horizon, settings, effort)
+                )
+        except SolverError:
+            if not effort.run.interrupted:
+                raise
+        if effort.run.interrupted:
+            interrupt = KeyboardInterrupt()
+            interrupt.result = result  # type: ignore[attr-defined]
+            raise interrupt
+        return result
+
+
+def _compile(
+    grid: DcGrid | None,
+    gas: GasNetwork | None,
+    plugins: Mapping[str, Plugin],
+    horizon: Horizon,
+    states: Mapping[str, Any],
+) -> Problem:
+    return Problem(Assembly(grid, gas, horizon, plugins, states))
