@@ -1,1 +1,48 @@
-"""gridgas."""
+"""Dispatch an electricity grid and a gas network together."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+if _TYPE_CHECKING:
+    from gridgas._result import Result
+    from gridgas._system import System
+    from gridgas.core import InfeasibleError, InputError, Plugin, SolverError, register
+    from gridgas.networks import GasNetwork, from_pandapipes, read_gaslib, read_matgas, read_matpower
+
+__all__ = [
+    "GasNetwork",
+    "InfeasibleError",
+    "InputError",
+    "Plugin",
+    "Result",
+    "SolverError",
+    "System",
+    "from_pandapipes",
+    "read_gaslib",
+    "read_matgas",
+    "read_matpower",
+    "register",
+]
+
+# Names load on first use, so that the command line starts without pandapower and Pyomo.
+_HOMES = {
+    "._result": ["Result"],
+    "._system": ["System"],
+    ".core": ["InfeasibleError", "InputError", "Plugin", "SolverError", "register"],
+    ".networks": ["GasNetwork", "from_pandapipes", "read_gaslib", "read_matgas", "read_matpower"],
+}
+
+if not _TYPE_CHECKING:  # Hidden from type checkers, which would otherwise accept any misspelt name.
+
+    def __getattr__(name: str) -> object:
+        if name in ("core", "networks", "plugins", "testing"):
+            return _import_module(f".{name}", __name__)
+        if name == "__version__":
+            return _import_module("importlib.metadata").version("gridgas")
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(_import_module(home, __name__), name)
+        raise AttributeError(f"module 'gridgas' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "networks", "plugins", "testing"]

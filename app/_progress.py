@@ -1,0 +1,40 @@
+"""Progress of a solve, on standard error."""
+
+from __future__ import annotations
+
+import math
+import shutil
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from gridgas.core._effort import Progress
+
+QUIET_SECONDS = 1.0  # A solve that ends sooner shows nothing.
+
+
+@contextmanager
+def reporting(progress: bool | Callable[[Progress], None]) -> Iterator[Callable[[Progress], None] | None]:
+    """The listener for a solve. In a terminal it rewrites one line and clears it; elsewhere it adds a line a second."""
+    if callable(progress) or not progress:
+        yield progress or None
+        return
+    terminal = sys.stderr.isatty()
+    due, shown = QUIET_SECONDS if terminal else 0.0, 0
+
+    def show(step: Progress) -> None:
+        nonlocal due, shown
+        if step.seconds >= due:
+            cost = "none yet" if math.isnan(step.cost) else f"{step.cost:,.2f}"
+            line = (
+                f"{step.seconds:5.1f} s  round {step.round} ({step.stage})  cost {cost}  "
+                f"worst violation {step.violation:.1e}  rows added {step.rows_added}"
+            )[: shutil.get_terminal_size().columns - 1 if terminal else None]
+            print(f"\r{line:{shown}}" if terminal else line, end="" if terminal else "\n", file=sys.stderr, flush=True)
+            due, shown = step.seconds + (0.1 if terminal else 1.0), len(line)
+
+    try:
+        yield show
+    finally:
+        if terminal and shown:
+            print(f"\r{'':{shown}}\r", end="", file=sys.stderr, flush=True)

@@ -1,0 +1,66 @@
+"""The system that users compose."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from gridgas import plugins
+from gridgas._progress import reporting
+from gridgas._result import Result
+from gridgas.core import Plugin, _system
+from gridgas.core._effort import PROVEN
+from gridgas.core._settings import Settings
+
+
+class System(_system.System):
+    """A pandapower net and a gas network, either of which may be None, over `periods`: a count or a DatetimeIndex.
+
+    The standard plugins, which read the two networks, are present from the start.
+    """
+
+    def solve(
+        self,
+        mode: str = "bilevel",
+        method: str = "auto",
+        *,
+        time_limit: float | None = None,
+        gap: float = PROVEN,
+        big_m: float | None = None,
+        price_floor: float | None = None,
+        price_cap: float | None = None,
+        window: int | None = None,
+        look_ahead: int = 0,
+        progress: bool | Callable[[Any], None] = False,
+    ) -> Result:
+        """Dispatch the system, and audit the answer. Neither the networks nor the plugins are changed.
+
+        mode: "bilevel" (electricity leads, gas follows), "combined" (one operator) or "nodal_pricing" (the leader pays
+            the follower's price for its gas, which `price_floor` and `price_cap` may bound).
+        method: "two_stage", "kkt", or "auto" for the quickest that is exact. `big_m` runs "kkt" with that constant.
+        time_limit, gap: stop after so many seconds, or at this relative gap, with the best answer so far.
+        window, look_ahead: solve `window` periods at a time, each with `look_ahead` more in view.
+        progress: True to show each round on standard error, or a function to call with it.
+
+        Ctrl-C raises `KeyboardInterrupt`, whose `result` is the best answer so far, or None.
+        """
+        settings = Settings(mode, method, time_limit, gap, big_m, price_floor, price_cap, window, look_ahead)
+        with reporting(progress) as listener:
+            result: Result = self._solve(settings, listener, lambda plain: Result(**vars(plain)))
+        return result
+
+    def check(self, mode: str = "bilevel", method: str = "auto") -> None:
+        """Raise any `InputError` that building the model would, without solving it."""
+        self._checked(Settings(mode, method))
+
+    def __repr__(self) -> str:
+        sizes = [f"{len(self.grid.bus)} buses"] if self.grid is not None else []
+        sizes += [f"{len(self.gas.nodes)} gas nodes"] if self.gas is not None else []
+        sizes.append(f"{len(self.periods)} x {self.step_h:g} h")
+        return f"<System: {', '.join(sizes)}; plugins: {', '.join(self.plugins) or 'none'}>"
+
+    def _standard_plugins(self) -> list[Plugin]:
+        power = [plugins.Generators(), plugins.Loads(), plugins.LineLimits()]
+        gas = [plugins.Wells(), plugins.GasLoads(), plugins.Pipes(), plugins.Compressors()]
+        gas += [plugins.PipeLimits(), plugins.PressureLimits()]
+        return [*(power if self.grid is not None else ()), *(gas if self.gas is not None else ())]

@@ -1,0 +1,161 @@
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import pyomo.environ as pyo
+
+from gridgas.core import InputError, Model, Plugin, register
+from gridgas.plugins._fields import by_element, index_set, numbers, selection
+
+NUMBERS = ("min_up_h", "min_down_h", "startup_cost", "shutdown_cost", "startup_mw", "shutdown_mw", "initial_h")
+
+
+@register("commitment")
+@dataclass(frozen=True)
+class Commitment(Plugin):
+    """Lets units be off. Each field but `units` is one value for all, or a mapping by unit.
+
+        floor, ceiling    min_mw * on <= p <= max_mw * on
+        switching         on[t] - on[t-1] = start[t] - stop[t]
+        min_up            the starts in the last min_up_h <= on[t]
+        min_down          the stops in the last min_down_h <= 1 - on[t]
+        ramp_up           p[t] - p[t-1] <= ramp_up * step_h * on[t-1] + startup_mw * start[t]
+        ramp_down         p[t-1] - p[t] <= ramp_down * step_h * on[t] + shutdown_mw * stop[t]
+
+    A unit that is off pays no fixed cost, gives no reserve and burns no fuel. Start-up and shut-down costs default to
+    the net's, and `startup_mw` and `shutdown_mw` to the larger of min_mw and one period's ramp. A unit has been in
+    the state `initial_on` for `initial_h`, by default long enough to switch; with None, its first period is free.
+    """
+
+    units: Any = None
+    min_up_h: Any = 0.0
+    min_down_h: Any = 0.0
+    startup_cost: Any = None
+    shutdown_cost: Any = None
+    startup_mw: Any = None
+    shutdown_mw: Any = None
+    initial_on: Any = None
+    initial_h: Any = None
+
+    def build(self, block: Any, model: Model) -> None:
+        units, labels = model.grid.units, self._labels(model)
+        given = {field: numbers(model, getattr(self, field), labels, field, "unit", 0) for field in NUMBERS}
+        block.initial = model.state or self._initial(labels, given["initial_h"], model.block("generators").previous_mw)
+        block.on = pyo.Var(index_set(labels), model.periods, domain=pyo.Binary)
+        block.start, block.stop = (pyo.Var(index_set(labels), model.periods, bounds=(0, 1)) for _ in range(2))
+        for name in ("floor", "ceiling", "switching", "min_up", "min_down", "ramp_up", "ramp_down"):
+            block.add_component(name, pyo.Constraint(index_set(labels), model.periods))
+        block.one_switch = pyo.ConstraintList()
+        model.physics(block.start, block.stop, block.floor, block.switching, block.one_switch)
+        for rows, quantity, unit in (
+            (block.ceiling, "output beyond its capacity", "MW"),
+            (block.ramp_up, "upward ramp beyond its limit", "MW"),
+            (block.ramp_down, "downward ramp beyond its limit", "MW"),
+            (block.min_up, "early stop", ""),
+            (block.min_down, "early start", ""),
+        ):
+            model.describe(rows, quantity, unit, kind="unit", listed=False)
+        for label in labels:
+            values = {field: by_unit[label] for field, by_unit in given.items() if label in by_unit}
+            self._add_switching(block, model, label, values)
+            self._add_output(block, model, label, values)
+            unit = units[label]
+            idle_cost = unit.cost[0] + max((intercept for _, intercept in unit.segments), default=0.0)
+            for t in model.periods:
+                off = 1 - block.on[label, t]
+                switching = values.get("startup_cost", unit.startup_cost) * block.start[label, t]
+                switching += values.get("shutdown_cost", unit.shutdown_cost) * block.stop[label, t]
+                model.add_cost(t, switching / model.step_h - idle_cost * off)
+                model.contribute(("offline", label), t, off)
+                if label in model.block("generators").reserving:
+                    model.contribute("reserve_up_mw", t, -unit.max_mw * off)
+                    model.contribute("reserve_down_mw", t, unit.min_mw * off)
+
+    def carry(self, block: Any, model: Model, t: int) -> dict[Any, tuple[bool, float]]:
+        state = {}
+        for label in self._labels(model):
+            on, hours = block.initial.get(label, (round(block.on[label, 0].value) == 1, math.inf))
+            for period in model.periods[: t + 1]:
+                now = round(block.on[label, period].value) == 1
+                on, hours = now, model.step_h + (hours if now == on else 0.0)
+            state[label] = (on, hours)
+        return state
+
+    def _add_switching(self, block: Any, model: Model, label: Any, values: dict[str, float]) -> None:
+        on, start, stop = (
+            [variable[label, t] for t in model.periods] for variable in (block.on, block.start, block.stop)
+        )
+        was_on, hours = block.initial.get(label, (None, math.inf))
+        for t in model.periods:
+            before = on[t - 1] if t else on[0] if was_on is None else int(was_on)
+            block.switching[label, t] = on[t] - before == start[t] - stop[t]
+            block.one_switch.add(start[t] <= on[t])
+            block.one_switch.add(stop[t] <= 1 - on[t])
+            block.one_switch.add(start[t] <= 1 - before)
+            for rows, field, switches, state, room in (
+                (block.min_up, "min_up_h", start, True, on[t]),
+                (block.min_down, "min_down_h", stop, False, 1 - on[t]),
+            ):
+                least_h = values.get(field, 0.0) - 1e-9
+                span, still_held = (
+                    math.ceil(least_h / model.step_h),
+                    was_on == state and hours + t * model.step_h < least_h,
+                )
+                if span > 1 or still_held:
+                    rows[label, t] = int(still_held) + sum(switches[max(0, t - span + 1) : t + 1]) - room <= 0
+
+    def _add_output(self, block: Any, model: Model, label: Any, values: dict[str, float]) -> None:
+        generators, unit = model.block("generators"), model.grid.units[label]
+        p, on = generators.output[label], [block.on[label, t] for t in model.periods]
+        up, down = (min(rate * model.step_h, unit.max_mw) for rate in (unit.ramp_up_mw_per_h, unit.ramp_down_mw_per_h))
+        first, last = values.get("startup_mw", max(unit.min_mw, up)), values.get("shutdown_mw", max(unit.min_mw, down))
+        for field, value in (("startup_mw", first), ("shutdown_mw", last)):
+            if value < unit.min_mw:
+                raise InputError(
+                    f"{field} of unit {label!r} is {value:g}, under its minimum of {unit.min_mw:g} MW. Raise it."
+                )
+        was_on = block.initial.get(label, (None,))[0]
+        for t in model.periods:
+            p[t].bounds = (0, None)
+            if (*(label if isinstance(label, tuple) else (label,)), t) in generators.ramp:
+                generators.ramp[label, t].deactivate()
+            block.floor[label, t] = p[t] >= unit.min_mw * on[t]
+            block.ceiling[label, t] = p[t] - unit.max_mw * on[t] <= 0
+            p_before = p[t - 1] if t else generators.previous_mw.get(label, 0.0 if was_on is False else None)
+            if p_before is not None:
+                on_before = on[t - 1] if t else int(bool(was_on))
+                if min(up, first) < unit.max_mw:
+                    block.ramp_up[label, t] = p[t] - p_before - up * on_before - first * block.start[label, t] <= 0
+                if min(down, last) < unit.max_mw:
+                    block.ramp_down[label, t] = p_before - p[t] - down * on[t] - last * block.stop[label, t] <= 0
+
+    def _labels(self, model: Model) -> list[Any]:
+        units = model.grid.units
+        if self.units is None:
+            return [label for label, unit in units.items() if 0 <= unit.min_mw < unit.max_mw < math.inf]
+        labels = selection(self.units, units, "units", "unit")
+        for label in labels:
+            if not 0 <= units[label].min_mw <= units[label].max_mw < math.inf:
+                raise InputError(
+                    f"unit {label!r} needs a minimum of 0 or more and a finite maximum. Set min_p_mw and max_p_mw."
+                )
+        return labels
+
+    def _initial(
+        self, labels: list[Any], hours: dict[Any, float], output: dict[Any, float]
+    ) -> dict[Any, tuple[bool, float]]:
+        states = {label: output[label] > 0 for label in labels if label in output}
+        for label, on in by_element(self.initial_on, labels, "initial_on", "unit").items():
+            if on not in (True, False):
+                raise InputError(f"initial_on of unit {label!r} is {on!r}. Give True or False.")
+            if not on and states.get(label):
+                raise InputError(
+                    f"unit {label!r} starts off, but at {output[label]:g} MW. Change initial_on or initial_mw."
+                )
+            states[label] = bool(on)
+        for label in hours:
+            if label not in states:
+                raise InputError(f"initial_h is given for unit {label!r}, but not its state. Give initial_on too.")
+        return {label: (on, hours.get(label, math.inf)) for label, on in states.items()}

@@ -1,0 +1,29 @@
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from gridgas.core import Candidate, Model, Plugin, register
+
+
+@register("gas_loads")
+@dataclass(frozen=True)
+class GasLoads(Plugin):
+    """The gas network's firm loads, each its `flow` times `scale`."""
+
+    scale: Any = 1.0
+    level = "follower"
+
+    def build(self, block: Any, model: Model) -> None:
+        scale, block.demand = model.series(self.scale, "scale", minimum=0), {}
+        for name, load in model.gas.loads.items():
+            flow = model.series(load.flow, f"flow of gas load {name!r}")
+            block.demand[name] = [share * value for share, value in zip(scale, flow, strict=True)]
+            model.inject_gas(load.node, model.periods, [-value for value in block.demand[name]])
+        for t in model.periods:
+            model.contribute("gas_load_flow", t, sum(demand[t] for demand in block.demand.values()))
+
+    def audit(self, block: Any, model: Model, solution: Candidate) -> None:
+        solution.publish("flow", pd.DataFrame(block.demand, model.periods, dtype=float), model.gas.flow_unit)

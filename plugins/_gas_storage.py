@@ -1,0 +1,51 @@
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import pyomo.environ as pyo
+
+from gridgas.core import Model, Plugin, register
+from gridgas.plugins._store import Levels, add_level, carried
+
+
+@register("gas_storage")
+@dataclass(frozen=True)
+class GasStorage(Plugin):
+    """Stores gas at a node, without loss. `flow` is positive out of the store, and levels are quantities.
+
+        flow       -max_injection <= flow <= max_withdrawal
+        balance    stored[t] = stored[t-1] - the quantity that flows in period t
+        end        the last period's level >= final, which defaults to initial
+
+    With no `initial` it ends where it began, at whatever level is best.
+    """
+
+    name: str
+    node: str | int
+    capacity: float
+    max_injection: Any
+    max_withdrawal: Any
+    initial: float | None = None
+    final: float | None = None
+    minimum: float = 0.0
+    level = "follower"
+
+    def build(self, block: Any, model: Model) -> None:
+        gas = model.gas
+        inward, outward = (model.series(getattr(self, f), f, minimum=0) for f in ("max_injection", "max_withdrawal"))
+        block.flow = pyo.Var(model.periods, bounds=lambda _, t: (-inward[t], outward[t]))
+        model.describe(block.flow, "withdrawal", gas.flow_unit)
+        levels = Levels(*((f, getattr(self, f)) for f in ("minimum", "capacity", "initial", "final")))
+        add_level(
+            block,
+            model,
+            "stored",
+            gas.quantity_unit,
+            levels,
+            lambda t: -model.step_h * gas.quantity_per_hour * block.flow[t],
+        )
+        model.inject_gas(self.node, model.periods, block.flow)
+
+    def carry(self, block: Any, model: Model, t: int) -> tuple[float, float]:
+        return carried(block, t)

@@ -1,0 +1,88 @@
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import pyomo.environ as pyo
+
+from gridgas.core import InputError, Model, Plugin, register
+from gridgas.plugins._fields import finite, index_set, numbers
+
+
+@register("generators")
+@dataclass(frozen=True)
+class Generators(Plugin):
+    """Every dispatchable unit of the grid, with its bid, its limits and its ramps.
+
+        cost    c0 + c1 p + c2 p^2 + the highest of its piecewise lines        (1)
+        p_mw    min_mw <= p <= max_mw                                          (3)
+        ramp    -ramp_down * step_h <= p[t] - p[t-1] <= ramp_up * step_h       (5), (6)
+
+    The first period has a ramp limit only for units in `initial_mw`. Units with a finite, positive maximum
+    contribute max_mw - p to the total "reserve_up_mw", and p - min_mw to "reserve_down_mw".
+    """
+
+    initial_mw: Any = None
+
+    def build(self, block: Any, model: Model) -> None:
+        units, periods = model.grid.units, model.periods
+        for label, unit in units.items():
+            if not unit.has_cost and unit.min_mw < unit.max_mw:
+                table, index = label if isinstance(label, tuple) else ("gen", label)
+                raise InputError(
+                    f"unit {label!r} has no cost. Give it one, even of 0, with "
+                    f"pandapower.create_poly_cost(net, {index}, {table!r}, cp1_eur_per_mw=...)."
+                )
+        block.previous_mw = model.state or numbers(model, self.initial_mw, units, "initial_mw", "unit")
+        block.reserving = [
+            label for label, u in units.items() if 0 < u.max_mw < math.inf and -math.inf < u.min_mw < u.max_mw
+        ]
+        block.p_mw = pyo.Var(index_set(units), periods)
+        block.output = p = {label: [block.p_mw[label, t] for t in periods] for label in units}
+        for label, unit in units.items():
+            for variable in p[label]:
+                variable.bounds = (finite(unit.min_mw), finite(unit.max_mw))
+            model.inject_power(unit.bus, periods, p[label])
+        model.describe(block.p_mw, "output", "MW", kind="unit")
+        self._add_ramps(block, model)
+        self._add_costs(block, model)
+        most, least = (sum(getattr(units[label], end) for label in block.reserving) for end in ("max_mw", "min_mw"))
+        for t in periods:
+            output = pyo.quicksum(p[label][t] for label in block.reserving)
+            model.contribute("reserve_up_mw", t, most - output)
+            model.contribute("reserve_down_mw", t, output - least)
+
+    def carry(self, block: Any, model: Model, t: int) -> dict[Any, float]:
+        return {label: output[t].value for label, output in block.output.items()}
+
+    def _add_ramps(self, block: Any, model: Model) -> None:
+        block.ramp = pyo.Constraint(index_set(model.grid.units), model.periods)
+        model.describe(block.ramp, "ramp", "MW", kind="unit")
+        for label, unit in model.grid.units.items():
+            up, down, p = (
+                unit.ramp_up_mw_per_h * model.step_h,
+                unit.ramp_down_mw_per_h * model.step_h,
+                block.output[label],
+            )
+            if label in block.previous_mw and min(up, down) < math.inf:
+                block.ramp[label, 0] = (finite(-down), p[0] - block.previous_mw[label], finite(up))
+            if min(up, down) < unit.max_mw - unit.min_mw:
+                for t in model.periods[1:]:
+                    block.ramp[label, t] = (finite(-down), p[t] - p[t - 1], finite(up))
+
+    def _add_costs(self, block: Any, model: Model) -> None:
+        units, p = model.grid.units, block.output
+        piecewise = [label for label, unit in units.items() if unit.segments]
+        if piecewise:
+            block.piecewise_cost = pyo.Var(index_set(piecewise), model.periods)
+            block.segments = pyo.ConstraintList()
+            model.physics(block.segments)
+        for t in model.periods:
+            model.add_cost(t, sum(unit.cost[0] for unit in units.values()))
+            model.add_cost(t, pyo.quicksum(unit.cost[1] * p[label][t] for label, unit in units.items()))
+            model.add_cost(t, pyo.quicksum(u.cost[2] * p[label][t] ** 2 for label, u in units.items() if u.cost[2]))
+            for label in piecewise:
+                model.add_cost(t, block.piecewise_cost[label, t])
+                for slope, intercept in units[label].segments:
+                    block.segments.add(block.piecewise_cost[label, t] >= slope * p[label][t] + intercept)
