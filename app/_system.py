@@ -60,7 +60,7 @@ class System(_system.System):
         return f"<System: {', '.join(sizes)}; plugins: {', '.join(self.plugins) or 'none'}>"
 
     def _standard_plugins(self) -> list[Plugin]:
-        power = [plugins.Generators(), plugins.Loads(), plugins.LineLimits()]
+        power = [plugins.Generators(), plugins.Loads(), plugins.LineLimits(), plugins.DcLines(), plugins.FixedAngles()]
         gas = [plugins.Wells(), plugins.GasLoads(), plugins.Pipes(), plugins.Compressors()]
         gas += [plugins.PipeLimits(), plugins.PressureLimits()]
         return [*(power if self.grid is not None else ()), *(gas if self.gas is not None else ())]

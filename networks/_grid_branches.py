@@ -210,7 +210,7 @@ def _branches(
     has_circuits = rows.name in ("line", "trafo")
     circuits = rows.numbers("parallel") if has_circuits else np.ones(len(rows))
     derating = rows.optional("df", np.inf if "df" in rows.frame else 1, 0) if has_circuits else 1
-    with np.errstate(invalid="ignore"):
+    with np.errstate(invalid="ignore", over="ignore"):
         rating = mva * derating * circuits * rows.optional("max_loading_percent", 100, 0) / 100
     if (rating == 0).any():
         warnings.warn(

@@ -34,18 +34,34 @@ def read_matpower(path: str | os.PathLike[str], *, dc_lines: bool | None = None)
         raise InputError(f"dc_lines is {dc_lines!r}. Give True or False.")
     case = read_case(path)
     net = pp.create_empty_network(name=Path(path).stem, sn_mva=case.base_mva)
-    is_transformer = ~case.branch["TAP"].isin([0, 1]) | (case.branch["SHIFT"] != 0)
+    branch = _branches(case)
+    is_transformer = ~branch["TAP"].isin([0, 1]) | (branch["SHIFT"] != 0)
     with np.errstate(all="ignore"):
         _add_buses(net, case)
-        _add_loads_and_shunts(net, case, case.branch[is_transformer])
-        _add_lines(net, case.branch[~is_transformer])
-        _add_transformers(net, case.branch[is_transformer])
+        _add_loads_and_shunts(net, case, branch[is_transformer])
+        _add_lines(net, branch[~is_transformer])
+        _add_transformers(net, branch[is_transformer])
         _add_generators(net, case)
         _add_dc_lines(net, case, dc_lines)
         running = {"gen": _running(net, net.gen, "bus"), "dcline": _running(net, net.dcline, "from_bus", "to_bus")}
         for name, rows in zip(("poly_cost", "pwl_cost"), cost_rows(case, running), strict=True):
             _fill(net, name, range(len(rows)), **pd.DataFrame(rows).to_dict("series"))
     return net
+
+
+def _branches(case: Case) -> pd.DataFrame:
+    # MATPOWER drops a branch to an isolated bus, where pandapower would leave it charged from its other end.
+    isolated = case.bus["BUS_I"][case.bus["BUS_TYPE"] == _ISOLATED].tolist()
+    cut_off = case.branch[["F_BUS", "T_BUS"]].isin(isolated).any(axis=1)
+    branch = case.branch.assign(BR_STATUS=case.branch["BR_STATUS"].mask(cut_off, 0))
+    if rigid := branch.index[(branch["BR_X"] == 0) & (branch["BR_STATUS"] > 0)].tolist():
+        warnings.warn(
+            f"{case.source}: mpc.branch rows {rigid[:12]} have no reactance. They are solved exactly here, but "
+            "MATPOWER and pandapower divide by it, and their DC results fail or leave load unserved. "
+            "Give those rows a small BR_X before comparing.",
+            stacklevel=3,
+        )
+    return branch
 
 
 def _fill(net: Any, table: str, index: Any, /, **columns: Any) -> None:
@@ -227,6 +243,11 @@ def _add_dc_lines(net: Any, case: Case, wanted: bool | None) -> None:
             stacklevel=3,
         )
     held = net.gen[net.gen["in_service"]].groupby("bus")["vm_pu"].last()
+    # MATPOWER applies a negative limit at the to-bus, after losses; the table has both limits at the from-bus.
+    low, high = (
+        line[limit].where(line[limit] >= 0, (line[limit] + line["LOSS0"]) / (1 - line["LOSS1"]))
+        for limit in ("PMIN", "PMAX")
+    )
     _fill(
         net,
         "dcline",
@@ -238,8 +259,8 @@ def _add_dc_lines(net: Any, case: Case, wanted: bool | None) -> None:
         loss_mw=line["LOSS0"],
         vm_from_pu=line["F_BUS"].map(held).fillna(line["VF"]),
         vm_to_pu=line["T_BUS"].map(held).fillna(line["VT"]),
-        min_p_mw=line["PMIN"],
-        max_p_mw=line["PMAX"],
+        min_p_mw=low,
+        max_p_mw=high,
         min_q_from_mvar=line["QMINF"],
         max_q_from_mvar=line["QMAXF"],
         min_q_to_mvar=line["QMINT"],

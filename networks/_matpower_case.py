@@ -117,24 +117,28 @@ def _numbers(source: str, fields: dict[str, Any], name: str) -> Vector:
     return value.astype(float)
 
 
-def _has_angle_limits(source: str, fields: dict[str, Any]) -> bool:
-    """In version 1 of the format, any branch columns past the 11th are results."""
-    version = fields.get("version")
-    if version is None:
-        gen, branch = (_numbers(source, fields, name).shape[1] for name in ("gen", "branch"))
-        return bool(gen >= 21 or branch == 13)
+def _version(source: str, fields: dict[str, Any]) -> str:
+    """The format's version. Where the file gives none, MATPOWER goes by the width of the generator table."""
+    version = fields.get("version", "2" if _numbers(source, fields, "gen").shape[1] >= 21 else "1")
     if not isinstance(version, str):
         version = " ".join(f"{number:g}" for number in _numbers(source, fields, "version").ravel()[:5])
     if version not in ("1", "2"):
         raise InputError(f"{source}: mpc.version is {version!r}. Only versions '1' and '2' of the format are read.")
-    return bool(version == "2")
+    return str(version)
 
 
 def _table(source: str, fields: dict[str, Any], name: str) -> pd.DataFrame:
     columns, data = _COLUMNS[name].split(), _numbers(source, fields, name)
     if not data.size:
         data = np.zeros((0, len(columns)))
-    elif name == "branch" and data.shape[1] >= 11 and (not _has_angle_limits(source, fields) or data.shape[1] == 11):
+    elif name == "branch" and data.shape[1] >= 11 and (_version(source, fields) == "1" or data.shape[1] == 11):
+        # Version 1 has results in any later columns, but never just two of them.
+        if data.shape[1] == 13 and (abs(data[:, 11:]) % 360).any():
+            warnings.warn(
+                f"{source}: its angle limits are ignored, as in MATPOWER, because it counts as a version 1 case. "
+                "Add mpc.version = '2'; to apply them.",
+                stacklevel=5,
+            )
         data = np.hstack([data[:, :11], np.zeros((len(data), 2))])
     if data.shape[1] < len(columns):
         raise InputError(
@@ -143,7 +147,7 @@ def _table(source: str, fields: dict[str, Any], name: str) -> pd.DataFrame:
     table = pd.DataFrame(data[:, : len(columns)], index=np.arange(1, len(data) + 1), columns=columns)
     for column, values in table.items():
         if column in _FINITE:
-            refuse(source, name, values, ~np.isfinite(values), "Give a finite number.")
+            refuse(source, name, values, ~(abs(values) < 1e15), "Give a number between -1e15 and 1e15.")
         if column in _LIMITS:
             refuse(source, name, values, values.isna(), "Give a number, or Inf or -Inf for no limit.")
         if column in _NOT_NEGATIVE:

@@ -16,6 +16,7 @@ _BLANKS = r"[ \t\f\v\u00a0]"
 _SPACE = re.compile(rf"(?:{_BLANKS}+|\.\.\.[^\n]*\n?|[%#][^\n]*)*+")
 _BLOCK_MARK = re.compile(rf"^{_BLANKS}*[%#]([{{}}]){_BLANKS}*$", re.MULTILINE)
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
+_TITLE = re.compile(r"[^\s(;,=%#]+")
 _NUMBER = re.compile(r"(?:[0-9]+(?:\.(?![*/^']|\.\.)[0-9]*)?|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?")
 _STRING = re.compile(r"'(?:[^'\n]|'')*+'|\"(?:[^\"\n]|\"\")*+\"")
 _OPERATOR = re.compile(r"\|\||&&|[<>=~!]=|\.[*/]|[-+*/:<>&|]")
@@ -81,7 +82,10 @@ class _Parser:
     def header(self) -> list[str]:
         outputs = self.names() if self.take("[") else [self.name()]
         self.expect("=")
-        self.name()
+        # MATLAB goes by the file's name, so people leave all sorts of things here.
+        if not (title := _TITLE.match(self.text, self.after_space())):
+            self.fail()
+        self.at = title.end()
         if self.take("("):
             self.expect(")")
         return outputs

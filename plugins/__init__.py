@@ -3,7 +3,9 @@
 from gridgas.plugins._battery import Battery
 from gridgas.plugins._commitment import Commitment
 from gridgas.plugins._compressors import Compressors
+from gridgas.plugins._dc_lines import DcLines
 from gridgas.plugins._emissions import Emissions
+from gridgas.plugins._fixed_angles import FixedAngles
 from gridgas.plugins._gas_loads import GasLoads
 from gridgas.plugins._gas_outages import GasOutages
 from gridgas.plugins._gas_storage import GasStorage
@@ -26,7 +28,9 @@ __all__ = [
     "Battery",
     "Commitment",
     "Compressors",
+    "DcLines",
     "Emissions",
+    "FixedAngles",
     "GasLoads",
     "GasOutages",
     "GasStorage",

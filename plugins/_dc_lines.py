@@ -21,10 +21,9 @@ class DcLines(Plugin):
     `p_mw` is what is sent, and is negative where that is from `to_bus` to `from_bus`.
     """
 
-    name: str = "dc_lines"
-
     def build(self, block: Any, model: Model) -> None:
-        lines = model.grid.dc_lines
+        if not (lines := model.grid.dc_lines):
+            return
         limits = {
             index: tuple(sorted((line.direction * line.min_mw, line.direction * line.max_mw)))
             for index, line in lines.items()

@@ -22,8 +22,6 @@ class FixedAngles(Plugin):
     weights @ injections + offset = 0
     """
 
-    name: str = "fixed_angles"
-
     def build(self, block: Any, model: Model) -> None:
         if buses := list(model.grid.fixed_angles):
             model.note(
