@@ -4,6 +4,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
+    from gridgas._case import load_case
     from gridgas._result import Result
     from gridgas._system import System
     from gridgas.core import InfeasibleError, InputError, Plugin, SolverError, register
@@ -18,6 +19,7 @@ __all__ = [
     "SolverError",
     "System",
     "from_pandapipes",
+    "load_case",
     "read_gaslib",
     "read_matgas",
     "read_matpower",
@@ -26,6 +28,7 @@ __all__ = [
 
 # Names load on first use, so that the command line starts without pandapower and Pyomo.
 _HOMES = {
+    "._case": ["load_case"],
     "._result": ["Result"],
     "._system": ["System"],
     ".core": ["InfeasibleError", "InputError", "Plugin", "SolverError", "register"],

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from gridgas._summary import summary
 from gridgas.core import _result
 
 
@@ -22,6 +23,10 @@ class Result(_result.Result):
         """Period by gas node, as the audit recomputed it from the injections."""
         return self._gas_table("pressure")
 
+    def summary(self) -> str:
+        """The page that `gridgas run` prints: the audit's verdict, costs, energy, gas and what binds."""
+        return summary(self)
+
     def __repr__(self) -> str:
         verdict = f"{len(self.violations)} violations" if len(self.violations) else "secure"
         return (
@@ -30,4 +35,4 @@ class Result(_result.Result):
         )
 
     def _gas_table(self, name: str) -> Any:
-        return self.plugins.get("pipes", {}).get(name, pd.DataFrame(index=self.periods))
+        return self["pipes"][name] if "pipes" in self.plugins else pd.DataFrame(index=self.periods)
