@@ -149,7 +149,7 @@ class DcGrid:
         for at in np.flatnonzero(~np.isnan(wanted)).tolist():
             if (first := firsts.setdefault(int(self.island[at]), at)) == at:
                 continue
-            between = np.bincount(self._node[[at, first]], [1, -1], minlength=self._nodes)
+            between = np.bincount(self._node[[at, first]], [1, -1], minlength=self._nodes).astype(float)
             weights = self._equations.angle_rows(between[None, :])[0]
             gap = between @ self._shift_angles - (wanted[at] - wanted[first])
             if abs(radians_per_mw := weights @ between) > 1e-14:

@@ -83,7 +83,10 @@ def fused_buses(net: Any) -> tuple[Indices, Indices]:
     """The pairs of rows of `net.bus` that a closed switch with no impedance makes one."""
     switches = _bus_switches(net)
     switches = switches.where(switches.optional("z_ohm", 0) <= 0)
-    return switches.find("bus", net.bus), switches.find("element", net.bus)
+    first, second, kv = switches.find("bus", net.bus), switches.find("element", net.bus), _voltages(net)
+    remedy = "That bus has another vn_kv, so a switch cannot fuse the two. Give both the same, or use a transformer."
+    switches.refuse(~np.isclose(kv[first], kv[second], rtol=1e-9), "element", remedy)
+    return first, second
 
 
 def _voltages(net: Any) -> Vector:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+import functools
 import math
 import os
 import warnings
@@ -33,7 +35,8 @@ def read_matpower(path: str | os.PathLike[str], *, dc_lines: bool | None = None)
     if dc_lines not in (None, True, False):
         raise InputError(f"dc_lines is {dc_lines!r}. Give True or False.")
     case = read_case(path)
-    net = pp.create_empty_network(name=Path(path).stem, sn_mva=case.base_mva)
+    net = copy.deepcopy(_empty_net())
+    net.name, net.sn_mva = Path(path).stem, case.base_mva
     branch = _branches(case)
     is_transformer = ~branch["TAP"].isin([0, 1]) | (branch["SHIFT"] != 0)
     with np.errstate(all="ignore"):
@@ -47,6 +50,12 @@ def read_matpower(path: str | os.PathLike[str], *, dc_lines: bool | None = None)
         for name, rows in zip(("poly_cost", "pwl_cost"), cost_rows(case, running), strict=True):
             _fill(net, name, range(len(rows)), **pd.DataFrame(rows).to_dict("series"))
     return net
+
+
+@functools.cache
+def _empty_net() -> pp.pandapowerNet:
+    """Creating one takes longer than reading a small case, and copying one does not."""
+    return pp.create_empty_network()
 
 
 def _branches(case: Case) -> pd.DataFrame:

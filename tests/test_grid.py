@@ -283,6 +283,7 @@ def setting(table, index, column, value):
         (lambda net: pp.create_pwl_cost(net, 0, "gen", [[0, 1, 8], [2, 3, 9]]), "net.gen 0.*points is"),
         (lambda net: [pp.create_poly_cost(net, 0, "gen", c, check=False) for c in (1, 2)], "more than one row"),
         (lambda net: pp.create_storage(net, 20, 1, 5, controllable=True), "net.storage 0.*state of charge"),
+        (lambda net: pp.create_switch(net, 20, pp.create_bus(net, 20), "b"), "net.switch 0.*another vn_kv"),
         (lambda net: pp.create_asymmetric_load(net, 20, 1), "net.asymmetric_load 0 is in service"),
         (lambda net: pp.create_tcsc(net, 10, 20, 1, -10, 5, 140), "net.tcsc 0 is in service"),
     ],

@@ -4,6 +4,7 @@ import random
 import warnings
 
 import numpy as np
+import pandapower as pp
 import pandas as pd
 import pytest
 from scipy.io import savemat
@@ -77,6 +78,13 @@ def test_the_files_numbers_are_kept(read):
     first, second = grid.units.values()
     assert (first.cost, first.startup_cost, first.shutdown_cost) == ((100, 12, 0.01), 500, 40)
     assert second.segments == ((20, 200), (30, -200))
+
+
+def test_a_net_saved_as_json_keeps_its_limits_and_costs(read):
+    net = read(CASE)
+    before, after = DcGrid(net), DcGrid(pp.from_json_string(pp.to_json(net)))
+    assert after.flow_max_mw == pytest.approx(before.flow_max_mw)
+    assert after.units == before.units
 
 
 def test_edits_to_the_net_take_effect(read):
