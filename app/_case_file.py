@@ -158,6 +158,7 @@ def _syntax_remedy(text: str, message: str) -> str:
     for pattern, remedy in (
         ("[\u2018\u2019\u201c\u201d\u201e]", 'Use straight quotes, as in "name".'),
         ("[\u00a0\u200b\u202f]", "Replace its invisible or no-break space with a plain one."),
+        ("[\x80-\x9f]", "Save the file as UTF-8."),
         (r'"[^"]*\\', "Write paths with forward slashes."),
         (r"=\s*-?\d+,\d", "Write numbers with a decimal point and no thousands separator."),
         (r"=\s*(True|False|TRUE|FALSE|yes|no)\b", "Write true or false."),

@@ -53,7 +53,7 @@ def read_gas(section: Section, sources: Sources, periods: Periods) -> GasNetwork
             arguments = {
                 column: _varying(table, row, column, series, periods)
                 if column in _VARYING.get(key, ())
-                else _cell(table, row, column)
+                else _cell(table, row, column, gas)
                 for column in given
             }
             with table.blamed(row):
@@ -61,9 +61,13 @@ def read_gas(section: Section, sources: Sources, periods: Periods) -> GasNetwork
     return gas
 
 
-def _cell(table: Table, row: int, column: str) -> Any:
-    if column == "name" or column.endswith("node"):
+def _cell(table: Table, row: int, column: str, gas: GasNetwork) -> Any:
+    if column == "name":
         return table.text(row, column)
+    if column.endswith("node"):
+        node = table.text(row, column)
+        whole = node.removesuffix(".0")  # As pandas writes a column of numbers that has blanks.
+        return whole if node not in gas.nodes and whole in gas.nodes else node
     if column in ("open", "bypass"):
         return table.flag(row, column)
     return table.whole(row, column) if column == "bus" else table.number(row, column)

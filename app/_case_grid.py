@@ -22,6 +22,8 @@ EXAMPLES = (
     *("case1888rte", "case2848rte", "case2869pegase", "case3120sp", "case6470rte", "case6495rte", "case6515rte"),
     *("case9241pegase", "GBnetwork", "GBreducednetwork", "iceland"),
 )
+# Other examples have names that look like the published numbers, but are one less.
+NUMBERED = ("case6ww", "case9", "case14", "case24_ieee_rts", "case30", "case39", "case57", "case118", "case300")
 _OPTIONS = {None: ("buses", "base_mva"), "matpower": ("dc_lines",), "pandapower": ("bus_ids",)}
 _RAMPS = ("ramp_mw_per_h", "ramp_up_mw_per_h", "ramp_down_mw_per_h")
 _EXTRAS = (*_RAMPS, "startup_cost", "shutdown_cost", "co2_t_per_mwh")
@@ -65,10 +67,12 @@ def _example(section: Section) -> Any:
         )
     net = getattr(pandapower.networks, section.choice("pandapower", EXAMPLES))()
     if section.choice("bus_ids", ("index", "name")) == "name":
-        numbers = pd.to_numeric(net.bus["name"], errors="coerce")
-        if not numbers.is_unique or not (numbers % 1 == 0).all():
-            raise section.error("bus_ids", 'is "name", but the names of these buses are not numbers. Remove the key.')
-        pp.toolbox.reindex_buses(net, dict(zip(net.bus.index, numbers.astype(int), strict=True)))
+        if section.values["pandapower"] not in NUMBERED:
+            raise section.error(
+                "bus_ids",
+                f'is "name", but only {", ".join(NUMBERED)} name buses by their published numbers. Remove it.',
+            )
+        pp.toolbox.reindex_buses(net, dict(zip(net.bus.index, net.bus["name"].astype(int), strict=True)))
     return net
 
 
@@ -80,8 +84,6 @@ def _buses(section: Section, sources: Sources) -> Any:
     net = pp.create_empty_network(sn_mva=base_mva)
     table = sources.elements(section, "buses", ["bus"], ("name", "load_mw"))
     rows = _new_ids(table, "bus")
-    if not rows:
-        raise section.error("buses", "names a table with no rows. Give at least one bus.")
     pp.create_buses(net, len(rows), _KV, index=list(rows))
     for bus, row in rows.items():
         _amend_shared(net.bus, bus, table, row, ("name",))
@@ -92,25 +94,25 @@ def _buses(section: Section, sources: Sources) -> Any:
 
 
 def _create_lines(net: Any, table: Table) -> None:
-    if rows := _new_ids(table, "line"):
-        ends = [[_bus(net, table, row, end) for row in rows.values()] for end in _ENDS["line"]]
-        for row, start, end in zip(rows.values(), *ends, strict=True):
-            if start == end:
-                raise table.refuse(row, "to_bus", "That is its from_bus too. Join two different buses.")
-            if _finite(table, row, "x_pu") == 0:
-                raise table.refuse(row, "x_pu", "Give a reactance other than 0.")
-        ohm = [table.number(row, "x_pu") * _KV**2 / net.sn_mva for row in rows.values()]
-        pp.create_lines_from_parameters(net, *ends, 1.0, 0.0, ohm, 0.0, math.inf, index=list(rows))
+    rows = _new_ids(table, "line")
+    ends = [[_bus(net, table, row, end) for row in rows.values()] for end in _ENDS["line"]]
+    for row, start, end in zip(rows.values(), *ends, strict=True):
+        if start == end:
+            raise table.refuse(row, "to_bus", "That is its from_bus too. Join two different buses.")
+        if _finite(table, row, "x_pu") == 0:
+            raise table.refuse(row, "x_pu", "Give a reactance other than 0.")
+    ohm = [table.number(row, "x_pu") * _KV**2 / net.sn_mva for row in rows.values()]
+    pp.create_lines_from_parameters(net, *ends, 1.0, 0.0, ohm, 0.0, math.inf, index=list(rows))
 
 
 def _create_units(net: Any, table: Table) -> None:
-    if rows := _new_ids(table, "unit"):
-        for row in rows.values():
-            table.number(row, "max_mw")
-            table.number(row, "bid")
-        buses = [_bus(net, table, row, "bus") for row in rows.values()]
-        pp.create_gens(net, buses, 0.0, index=list(rows), min_p_mw=0.0, max_p_mw=math.inf, controllable=True)
-        net.gen.loc[next(iter(rows)), "slack"] = True
+    rows = _new_ids(table, "unit")
+    for row in rows.values():
+        table.number(row, "max_mw")
+        table.number(row, "bid")
+    buses = [_bus(net, table, row, "bus") for row in rows.values()]
+    pp.create_gens(net, buses, 0.0, index=list(rows), min_p_mw=0.0, max_p_mw=math.inf, controllable=True)
+    net.gen.loc[next(iter(rows)), "slack"] = True
 
 
 def _amend_lines(net: Any, table: Table) -> None:

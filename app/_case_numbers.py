@@ -16,6 +16,7 @@ _SPELLINGS = {
     for mark, other in ((".", ","), (",", "."))
 }
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
+_LOOKALIKES |= {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}  # Full-width forms.
 
 
 def readings(text: str) -> dict[str, float]:

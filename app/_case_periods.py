@@ -100,6 +100,8 @@ class Periods:
                 f"{table.place} counts hours, but the periods are {self.step_h:g} h long. "
                 "Give a row for each period, and name the column 'period'."
             )
+        if len(table) and ":" in str(table.cell(0, column)):
+            raise table.refuse(0, column, "Give a whole number, or name the column 'time'.")
         rows = dict(sorted(table.keyed(column, table.whole).items()))
         first = 0 if 0 in rows else 1
         for expected, (number, row) in enumerate(rows.items(), first):

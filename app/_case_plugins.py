@@ -9,7 +9,7 @@ import gridgas.plugins  # noqa: F401  (registers the built-in names)
 from gridgas._case_file import Section
 from gridgas._case_periods import LABELS, Periods
 from gridgas._case_sources import Sources
-from gridgas._case_table import GRID_TABLES, NOTE, Table, as_text, grid_id, heading
+from gridgas._case_table import GRID_TABLES, NOTES, Table, as_text, grid_id, heading
 from gridgas.core import Plugin
 from gridgas.core._plugin import name_of
 from gridgas.core._registry import lookup
@@ -68,12 +68,15 @@ class Fields:
         table.require(section.get("column", str))
         column = heading(section.values["column"])
         rows = table.keyed(by, table.label if by in GRID_KEYS else table.text)
-        return {key: _scalar(table, row, column) for key, row in rows.items() if table.cell(row, column) != ""}
+        values = {key: _scalar(table, row, column) for key, row in rows.items() if table.cell(row, column) != ""}
+        if not values:
+            raise InputError(f"{table.place} has no value for {column}. Give some, or remove {section.path}.")
+        return values
 
     def _series_by_element(self, table: Table, by: str) -> dict[Any, list[float]]:
         series = {}
         for name, title in table.titles.items():
-            if name not in (*LABELS, NOTE):
+            if name not in (*LABELS, *NOTES):
                 label = grid_id(title) if by in GRID_KEYS else title
                 if label is None or label in series:
                     raise InputError(f"{table.place}: head each column with the index of one {by}, not {title!r}.")

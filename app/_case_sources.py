@@ -10,6 +10,7 @@ from typing import Any
 from gridgas._case_file import Section
 from gridgas._case_sheets import Sheet, read_sheets
 from gridgas._case_table import Table, heading
+from gridgas.networks._errors import InputError
 
 
 class Sources:
@@ -44,6 +45,8 @@ class Sources:
         borrowed = [column for name, column in self._borrowed if name == section.values[key]]
         table.allow([*required, *optional, *borrowed])
         table.require(*required)
+        if not len(table):  # A failed export would otherwise read as a network with no loads.
+            raise InputError(f"{table.place} has no rows. Add some, or remove {section.dotted(key)} from the case.")
         return table
 
     def _file(self, section: Section, key: str, name: str) -> Path:

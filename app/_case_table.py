@@ -15,9 +15,10 @@ from gridgas._case_numbers import marks_shown, readings
 from gridgas._case_sheets import HEAD_ROWS, Row, Sheet, Unreadable
 from gridgas.networks._errors import InputError, suggest
 
-NOTE = "note"  # Any table may have this column, which is never read.
+NOTES = ("note", "notes", "remark", "remarks", "comment", "comments")  # Columns that are never read.
 GRID_TABLES = ("gen", "sgen", "ext_grid", "load", "line", "trafo", "trafo3w", "impedance", "switch")
-_NAMES = re.compile(rf"(.*_)?(name|node|pipe|well|date|time|{NOTE})")  # Columns whose "1.5" is not a number.
+_NAMES = re.compile(rf"(.*_)?(name|node|pipe|well|date|time|{'|'.join(NOTES)})")  # Here, "1.5" is not a number.
+_ERROR_CELL = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
@@ -86,10 +87,10 @@ class Table:
 
     def allow(self, known: Collection[str]) -> None:
         for name, title in self.titles.items():
-            if name not in known and name != NOTE:
+            if name not in known and name not in NOTES:
                 raise InputError(
                     f"{self.place}: the column {short(title)} is not known. {suggest(name, known)} "
-                    f"Remarks go in a column named {NOTE!r}."
+                    f"Remarks go in a column named {NOTES[0]!r}."
                 )
 
     def cell(self, row: int, column: str) -> Any:
@@ -104,7 +105,7 @@ class Table:
         cell = self.cell(row, column)
         if isinstance(cell, datetime.date | datetime.time):
             raise self.refuse(row, column, "The spreadsheet took it for a date. Format the column as text, and retype.")
-        if cell == "":
+        if cell == "" or _ERROR_CELL.fullmatch(as_text(cell)):
             raise self.refuse(row, column, "Give a name.")
         return as_text(cell)
 
@@ -115,9 +116,9 @@ class Table:
     def number(self, row: int, column: str) -> float:
         cell = self.cell(row, column)
         if type(cell) in (int, float):
-            cell, found = "", readings(repr(cell))
-            if "." in found:
-                return found["."]
+            cell = repr(cell)
+            if "." in (stored := readings(cell)):
+                return stored["."]
         found = readings(cell) if isinstance(cell, str) else {}
         if not found:
             raise self.refuse(row, column, "Give a number, with no unit.")
@@ -183,7 +184,12 @@ class Table:
         named = set(self.columns.values())
         least = max(named) + 1
         for row, (_, cells) in enumerate(self._rows):
-            if re.match(r"#(?!N/A|[A-Z/0]+[!?])", as_text(next(cell for cell in cells if cell != ""))):
+            first = as_text(next(cell for cell in cells if cell != ""))
+            if first.lower() in ("total", "totals", "sum") and 0 < row == len(self) - 1:
+                raise self.error(row, f"{first!r} looks like the sum of the rows above. Delete the row, or rename it.")
+            if len(cells) == 1 < len(named):
+                raise self.error(row, f"{short(first)} stands alone. Fill in the row, or start a remark with '# '.")
+            if first.startswith("#") and not _ERROR_CELL.fullmatch(first):
                 raise self.error(row, "it starts with #, but a row cannot be commented out. Delete it, or the #.")
             # One cell too few or too many moves every later value into another column.
             if self._separator and (len(cells) < least or len(cells) != len(self._rows[0][1])):

@@ -76,7 +76,18 @@ def written_times(table: Table, date_order: str | None) -> list[datetime]:
             moments.append(_parse(_YEAR_LAST.sub(order, text)))
         except (ValueError, ArithmeticError):
             raise table.refuse(row, column, f"That is not a time that can be read for certain. {_REMEDY}") from None
+    if column == "date" and "hour" in table.columns and len(set(moments)) < len(moments):
+        return [day + timedelta(hours=hour) for day, hour in zip(moments, _clock_hours(table), strict=True)]
     return moments
+
+
+def _clock_hours(table: Table) -> list[int]:
+    given = [table.whole(row, "hour") for row in range(len(table))]
+    if min(given) == 0 and max(given) < 24:
+        return given
+    if (min(given), max(given)) == (1, 24):
+        return [hour - 1 for hour in given]
+    raise table.refuse(given.index(max(given)), "hour", "Count hours from 0 to 23 or 1 to 24, or give a column 'time'.")
 
 
 def _text(cell: Any) -> str:

@@ -130,24 +130,27 @@ def _others(result: Result) -> list[str]:
 
 def _binding(result: Result) -> list[str]:
     table = result.binding
-    is_unit = table["kind"] == "unit"
-    is_line = table["kind"] == "line"
-    is_gas = table["plugin"].map(lambda name: _is_follower(result, name)).astype(bool)
-    lines = []
-    for chosen in (is_line, is_gas & ~is_line & ~is_unit, ~is_gas & ~is_line & ~is_unit):
-        lines += _sentences(result, table[chosen], at_limit=True)
-    counts = [
-        f"{rows['element'].nunique():,} at {what}"
-        for what, rows in table[is_unit].groupby(table[is_unit].apply(_unit_limit, axis=1, result_type="reduce"))
-    ]
+    units, table = table[table["kind"] == "unit"], table[table["kind"] != "unit"]
+    # Each group has a list of its own, so that many wells cannot crowd out one pressure.
+    ranks = [_rank(result, plugin, kind) for plugin, kind in zip(table["plugin"], table["kind"], strict=True)]
+    groups = table.groupby(pd.Series(ranks, table.index, dtype=int))
+    lines = [line for _, rows in groups for line in _sentences(result, rows, at_limit=True)]
+    held: dict[str, set[Any]] = {}
+    for row in units.itertuples():
+        end = "maximum" if row.side == "max" else "minimum"
+        held.setdefault(f"{end} output" if row.quantity == "output" else f"a {row.quantity} limit", set()).add(
+            row.element
+        )
+    counts = [f"{len(labels):,} at {what}" for what, labels in sorted(held.items(), reverse=True)]
     lines += [f"units, in some period: {', '.join(counts)}"] if counts else []
     return _wrapped(lines or ["nothing"])
 
 
-def _unit_limit(row: Any) -> str:
-    if row["quantity"] == "output":
-        return "maximum output" if row["side"] == "max" else "minimum output"
-    return f"a limit on {row['quantity']}"
+def _rank(result: Result, plugin: str, kind: str) -> int:
+    """Lines, the gas network, wells, and then devices."""
+    if kind == "line" or plugin == "line_outages":
+        return 0
+    return 3 if not _is_follower(result, plugin) else 2 if kind == "well" else 1
 
 
 def _sentences(result: Result, table: pd.DataFrame, *, at_limit: bool) -> list[str]:
