@@ -62,8 +62,6 @@ class Part:
         self.costs: list[list[Any]] = [[] for _ in assembly.periods]
         self.curves: list[tuple[Any, Any, float]] = []
         self.pairs: list[tuple[Any, Any]] = []
-        self.descriptions: dict[int, Description] = {}
-        self.physics: set[int] = set()
 
 
 class Assembly:
@@ -83,6 +81,8 @@ class Assembly:
         self.node_positions = {name: at for at, name in enumerate(gas.nodes if gas else ())}
         self.notes: list[str] = list(gas.notes if gas else ())
         self.contributions: dict[Hashable, dict[int, list[Any]]] = {}
+        self.descriptions: dict[int, Description] = {}  # By the id of a Pyomo component, as is `physics`.
+        self.physics: set[int] = set()
         self.root = pyo.ConcreteModel()
         self.root.plugins = pyo.Block(sorted(plugins))
         self.root.squares = pyo.VarList()

@@ -19,7 +19,7 @@ Entries = list[tuple[Any, ...]]
 def cleaned(problem: Problem, x: Vector) -> Vector:
     """The solution without the solver's rounding, or a `SolverError` if it breaks the model by more than that."""
     program = problem.program
-    neat = np.clip(np.where(program.integer, np.round(x), x), program.lower, program.upper) + 0.0
+    neat: Vector = np.clip(np.where(program.integer, np.round(x), x), program.lower, program.upper) + 0.0
     wrong = np.abs(neat - x) > 10 * TOLERANCE * (1 + np.abs(x))
     wrong[program.curves.square] |= program.curves.error(neat) > TOLERANCE
     wrong[program.pairs[neat[program.pairs].min(axis=1) > 10 * TOLERANCE]] = True

@@ -62,7 +62,7 @@ class Candidate:
     def limit_injections(
         self, name: str, element: Any, t: int, weights: Vector, lower: float, upper: float, *, offset: float = 0.0
     ) -> None:
-        """Add lower <= weights @ bus injections + offset <= upper, in MW on a branch. The row enters the nodal prices."""
+        """Add lower <= weights @ bus injections + offset <= upper, a branch's flow in MW. It enters the prices."""
         hooks = self._hooks
         key = hooks.key(self._part, name, element, t, Description(name.replace("_", " "), "MW", "line"))
         if key not in hooks.added:
@@ -80,7 +80,7 @@ class Candidate:
         self._hooks.violations.append((self._part.name, "audit", kind, element, quantity, t, side, value, limit, unit))
 
     def publish(self, name: str, table: pd.Series | pd.DataFrame, unit: str = "") -> None:
-        """In `audit`, offer a table as `result[plugin][name]`. One indexed by `model.periods` gets the periods' labels."""
+        """In `audit`, offer a table as `result[plugin][name]`. One indexed by `model.periods` is relabelled."""
         if not isinstance(table, pd.Series | pd.DataFrame):
             raise InputError(f"the published table {name!r} is a {type(table).__name__}. Give a Series or a DataFrame.")
         self._hooks.published[self._part.name, name] = (table, unit)

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gridgas.core._effort import Effort
-from gridgas.core._loop import Loop
+from gridgas.core._labels import limit_table
 from gridgas.core._problem import Problem
-from gridgas.core._program import Curves, Objective, Program, Rows, Stalled
+from gridgas.core._program import Curves, Objective, Program, Rows, Stalled, Unbounded
 from gridgas.core._search import settle
 from gridgas.networks._checks import Vector
+from gridgas.networks._errors import InfeasibleError
 
 
 class Response(NamedTuple):
@@ -51,11 +52,14 @@ def respond(problem: Problem, x: Vector, effort: Effort) -> Response:
         whole.periods,
     )
     objective, effort = Objective(cost.linear[mine], cost.quadratic[mine]), effort.to_finish("follower")
-    point = (
-        settle(program, objective, effort, x[mine])
-        if program.discrete
-        else Loop(program).minimise(objective, effort, x[mine])
-    )
+    try:
+        point = settle(program, objective, effort, x[mine])
+    except Unbounded:
+        raise InfeasibleError(
+            "The follower's cost is unbounded below, so it has no best response to any decision. "
+            "Give a finite bound to each of its variables that earns money.",
+            limit_table([], problem.assembly.horizon.index),
+        ) from None
     if point is None:
         raise Stalled("the follower's problem could not be solved alone")
     x[mine], row_dual[rows] = point.x, point.row_dual

@@ -68,9 +68,18 @@ class Highs:
         for row, column, value in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
             self._highs.changeCoeff(row, column, value)
 
-    def solve(self, effort: Effort) -> tuple[Vector, Vector, Vector]:
-        """The linear program's solution, row duals and column duals, in HiGHS's own order."""
+    @property
+    def pivots(self) -> int:
+        return int(self._highs.getInfo().simplex_iteration_count)
+
+    def solve(self, effort: Effort, *, interior: bool = False) -> tuple[Vector, Vector, Vector]:
+        """The linear program's solution, row duals and column duals, in HiGHS's own order.
+
+        `interior` uses the interior-point method, and does not move its answer to a vertex.
+        """
+        self._options(solver="ipm" if interior else "choose", run_crossover="off" if interior else "on")
         status = self._run(effort)
+        self._options(solver="choose", run_crossover="on")
         # A verdict other than "optimal" may come from a stale basis or from presolve, so it is checked without them.
         for options in ({"presolve": "off"}, {"presolve": "on"}, {"presolve": "on", "solver": "ipm"}):
             if status == Status.kOptimal:

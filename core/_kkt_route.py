@@ -39,12 +39,7 @@ def solve(problem: Problem, program: Program, settings: Settings, effort: Effort
     convex = not (follower[program.curves.square].any() or follower[program.pairs].any())
     x, joint = _joint_start(problem, program, settings, effort, convex)
     for _ in range(MAX_ROUNDS):
-        try:
-            x = respond(problem, x, effort).x
-        except Unbounded:
-            raise Stalled(
-                "the follower's cost is unbounded below; give each of its variables with a cost a bound"
-            ) from None
+        x = respond(problem, x, effort).x
         with suppress(Outdated):
             outcome = (_exact if convex else _iterated)(problem, program, settings, effort, x, joint)
             break

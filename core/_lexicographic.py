@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridgas.core._effort import PROVEN, Effort, OutOfTime, relative_gap
-from gridgas.core._linearisation import FIRST_PENALTY
 from gridgas.core._loop import Loop
 from gridgas.core._minimise import minimise
 from gridgas.core._program import Infeasible, Objective, Point, Program, Stalled
@@ -62,9 +61,11 @@ def lexicographic(
     best = minimise(program, first, effort.but("electricity"), start)
     x, scale = best.point.x, float(np.abs(first.linear).max()) or 1.0
     # The first optimum is a little off its curves, and may owe that much of its cost to being so.
-    owed = FIRST_PENALTY * float(program.curves.error(x).sum()) / program.periods
+    duals, curves = best.point.row_dual, program.curves
+    multipliers = (first.linear - duals @ program.rows.matrix[: len(duals)])[curves.square]
+    owed = 2 * float(np.abs(multipliers) @ curves.error(x))
     columns, squared = np.flatnonzero(first.linear), first.quadratic > 0
-    limit = float(first.linear @ x) + (1e-12 + owed) * first.size(x)
+    limit = float(first.linear @ x) + owed + (1e-12 if len(curves) else 1e-15) * first.size(x)
     cap = program.rows.add(columns, first.linear[columns] / scale, -math.inf, limit / scale)
     try:
         held = program.fixing(squared, x[squared])  # A strictly convex cost leaves its variables no ties.

@@ -19,7 +19,7 @@ PATIENT_ROUNDS = 40
 
 # Charges, in multiples of one period's cost.
 FIRST_PENALTY, LAST_PENALTY = 30.0, 3e5
-FLAT_CHARGE = 2e-8
+FLAT_CHARGE = 2e-7
 STATIONARY = 3e-6
 
 

@@ -15,6 +15,9 @@ from gridgas.core._quadratic import Zoom
 from gridgas.networks._checks import Vector
 
 MAX_ROUNDS = 150
+# Curves joined across periods, as by gas stored in pipes, make the basis dense and every round a fresh start for the
+# simplex method. Past this many pivots, the next rounds go to the interior-point method.
+MANY_PIVOTS, INTERIOR_ROUNDS = 3000, 20
 TIE = 1e-7  # A reduced cost under this is a tie.
 
 
@@ -33,7 +36,7 @@ class Loop:
         self._highs.set_bounds(self._columns, lower, upper)
 
     def hold(self, objective: Objective, point: Point) -> None:
-        """Keep only the optima of a convex program, by complementary slackness, which needs no tolerance on the cost."""
+        """Keep only a convex program's optima, by complementary slackness, which needs no tolerance on the cost."""
         columns = np.flatnonzero((np.abs(point.column_dual) > TIE) | (objective.quadratic > 0))
         self._highs.set_bounds(columns, point.x[columns], point.x[columns])
         rows, priced = self.program.rows, np.flatnonzero(np.abs(point.row_dual) > TIE)
@@ -42,7 +45,7 @@ class Loop:
         self._highs.set_row_bounds(self._highs.positions[priced], side, side)
 
     def minimise(self, objective: Objective, effort: Effort, start: Vector | None = None) -> Point:
-        """The optimum, or with curves a local one. Raises `Infeasible` only if the linear rows alone have no solution."""
+        """The optimum, or with curves a local one. `Infeasible` means that the linear rows have no solution."""
         curves = self._curves
         if curves is None:
             self._set_costs(objective, start)
@@ -65,13 +68,16 @@ class Loop:
     def _rounds(self, objective: Objective, effort: Effort, curves: Linearisation | None) -> Point:
         highs, program, zoom = self._highs, self.program, self._zoom
         feasible: Point | None = None
-        for _ in range(MAX_ROUNDS):
+        interior_until = 0
+        for round_ in range(MAX_ROUNDS):
             highs.sync()
             for approximation in (zoom, curves):
                 if approximation:
                     approximation.place()
             try:
-                x, row_dual, column_dual = highs.solve(effort)
+                x, row_dual, column_dual = highs.solve(effort, interior=round_ < interior_until)
+                if curves and round_ < 2 and highs.pivots > max(MANY_PIVOTS, 1.5 * len(program.curves)):
+                    interior_until = INTERIOR_ROUNDS
                 point = self._point(objective, x, row_dual, column_dual)
                 known = len(program.rows)
                 added = bool(program.look and program.look(point.x))
@@ -86,18 +92,19 @@ class Loop:
                 return feasible
             effort.tell(point.value, curves.error if curves else 0.0, len(program.rows) - known)
             if not added and all(settled):
-                return point if curves is None else self._priced(objective, effort, curves, x, point)
+                return point if curves is None else self._priced(objective, effort, x, point, round_ < interior_until)
             if not added and curves and curves.error <= TOLERANCE:
                 feasible = point
         if feasible is None:
             raise Stalled(f"rows were still being added or re-linearised after {MAX_ROUNDS} rounds")
         return feasible
 
-    def _priced(self, objective: Objective, effort: Effort, curves: Linearisation, x: Vector, point: Point) -> Point:
+    def _priced(self, objective: Objective, effort: Effort, x: Vector, point: Point, interior: bool) -> Point:
         """The same point, with the duals of its linearisation alone."""
-        curves.release(x)
+        assert self._curves is not None
+        self._curves.release(x)
         try:
-            _, row_dual, column_dual = self._highs.solve(effort.to_finish())
+            _, row_dual, column_dual = self._highs.solve(effort.to_finish(), interior=interior)
         except (Infeasible, Unbounded, Stalled):
             return point  # A direction that is flat only to the tolerance; the charges left are as small as that.
         return self._point(objective, x, row_dual, column_dual)

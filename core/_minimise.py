@@ -1,4 +1,4 @@
-"""Minimise one objective over any program, with a valid bound: local search first, then whatever proof is affordable."""
+"""Minimise one objective, with a valid bound: a local search first, then whatever proof is affordable."""
 
 from __future__ import annotations
 

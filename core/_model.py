@@ -72,7 +72,7 @@ class Model:
         maximum: float = math.inf,
         infinite: bool = False,
     ) -> list[float]:
-        """A number, sequence or Series as one float per period. NaN, a wrong length or a value out of range is refused."""
+        """A number, sequence or Series as one float per period. Refuses NaN, a wrong length and a bad range."""
         field = field or self._field(value, "a series")
         values: list[float] = self._assembly.horizon.series(value, field, minimum, maximum, infinite).tolist()
         return values
@@ -156,11 +156,11 @@ class Model:
         `kind` is what its index names ("gas node"), and `display` turns its value into `unit` if it is not in it.
         `listed=False` keeps it out of `result.binding`, for rows that are tight whenever a device is idle.
         """
-        self._part.descriptions[id(component)] = Description(quantity, unit, kind, display, listed)
+        self._assembly.descriptions[id(component)] = Description(quantity, unit, kind, display, listed)
 
     def physics(self, *components: Any) -> None:
         """Mark constraints and variables as laws or definitions: never listed as binding, never offered as a remedy."""
-        self._part.physics.update(map(id, components))
+        self._assembly.physics.update(map(id, components))
 
     def note(self, text: str) -> None:
         """Put a sentence in `result.notes`, which the summary and the report show."""

@@ -9,7 +9,7 @@ from gridgas.networks._checks import Vector
 
 @dataclass(frozen=True)
 class Outcome:
-    """Duals are by the problem's rows; rows added after they were taken have none. `exact` says that a closed gap is proof."""
+    """Duals follow the problem's rows, but stop short of later ones. `exact` says that a closed gap is a proof."""
 
     method: str
     x: Vector

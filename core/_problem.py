@@ -100,7 +100,7 @@ class Problem:
                 pairs += [self._columns(pair) for pair in part.pairs]
         rows = self._stack([*self._balances(), *sections])
 
-        lower, upper = np.array(bounds or [(0.0, 0.0)]).T.copy()
+        lower, upper = np.array(bounds or [(0.0, 0.0)], float).T.copy()
         integer = np.array([not (v.fixed or v.is_continuous()) for v in self.scalars] or [False])
         base, square, scale = np.array(curves).reshape(-1, 3).T
         self.program = Program(
@@ -138,6 +138,25 @@ class Problem:
     @property
     def follower_refines(self) -> bool:
         return any(part.follower and overrides(part.plugin, "refine") for part in self.assembly.parts.values())
+
+    @cached_property
+    def column_periods(self) -> Indices:
+        """Each column's period, or -1. A signed square has its variable's."""
+        period = np.full(self.width, -1)
+        for variable in self.variables:
+            if variable.family.period_axis is not None:
+                found = [variable.family.locate(key)[1] for key in variable.keys]
+                period[variable.start : variable.start + len(found)] = found
+        period[self.program.curves.square] = period[self.program.curves.base]
+        return period
+
+    def row_spans(self) -> tuple[Indices, Indices]:
+        """The first and last period of each row's columns. The first is above the last in a row that has none."""
+        entries, count = self.program.rows.matrix.tocoo(), len(self.program.rows)
+        first, last = np.full(count, self.periods), np.full(count, -1)
+        np.minimum.at(first, entries.row, self.column_periods[entries.col])
+        np.maximum.at(last, entries.row, self.column_periods[entries.col])
+        return first, last
 
     def coupling(self) -> str | None:
         """Where the leader depends on how the follower answers, in words; None if only on its being able to."""
@@ -194,9 +213,15 @@ class Problem:
 
     def _family(self, part: Part, component: Any) -> Family:
         name = component.getname(fully_qualified=True, relative_to=part.block)
-        axis = period_axis(component, self.assembly.periods)
+        assembly = self.assembly
+        axis = period_axis(component, assembly.periods)
         return Family(
-            part.name, name, part.follower, part.descriptions.get(id(component)), id(component) in part.physics, axis
+            part.name,
+            name,
+            part.follower,
+            assembly.descriptions.get(id(component)),
+            id(component) in assembly.physics,
+            axis,
         )
 
     def _declare(self, part: Part) -> list[tuple[float, float]]:

@@ -29,7 +29,7 @@ class Rows:
 
     def __init__(self, matrix: Any, lower: Vector, upper: Vector, tags: list[Any] | None = None) -> None:
         self._matrix, self._lower, self._upper = sp.csr_array(matrix), np.array(lower, float), np.array(upper, float)
-        self.tags = [None] * len(lower) if tags is None else tags
+        self.tags: list[Any] = [None] * len(lower) if tags is None else tags
         self.retired: list[int] = []
         self._pending: list[tuple[Indices, Vector, float, float]] = []
 

@@ -63,17 +63,7 @@ def roll(
 
 def require_carry(problem: Problem) -> None:
     """Refuse a plugin whose rows join periods but which carries nothing, as every seam would break those rows."""
-    period = np.full(problem.width, -1)
-    for variable in problem.variables:
-        for at, key in enumerate(variable.keys, variable.start):
-            t = variable.family.locate(key)[1]
-            period[at] = (-1 if t is None else t) if variable.family.name else -2
-    rows = problem.program.rows
-    entries = rows.matrix.tocoo()
-    known = period[entries.col] > -2
-    first, last = np.full(len(rows), problem.periods), np.full(len(rows), -1)
-    np.minimum.at(first, entries.row[known], period[entries.col[known]])
-    np.maximum.at(last, entries.row[known], period[entries.col[known]])
+    rows, (first, last) = problem.program.rows, problem.row_spans()
     for family in dict.fromkeys(rows.tags[row].family for row in np.flatnonzero(first < last)):
         part = problem.assembly.parts.get(family.plugin)
         if part and not overrides(part.plugin, "carry"):

@@ -15,7 +15,7 @@ from gridgas.core._loop import MAX_ROUNDS
 from gridgas.core._minimise import minimise
 from gridgas.core._outcome import Outcome
 from gridgas.core._problem import Problem
-from gridgas.core._program import Infeasible, Program, Stalled
+from gridgas.core._program import Objective, Program, Stalled, Unbounded
 from gridgas.core._settings import Settings
 from gridgas.networks._errors import InputError
 
@@ -56,7 +56,12 @@ def dispatch(problem: Problem, program: Program, settings: Settings, effort: Eff
 
 
 def _two_stage(problem: Problem, program: Program, effort: Effort) -> Outcome:
-    ranked = lexicographic(program, problem.leader_cost, problem.follower_cost, effort)
+    try:
+        ranked = lexicographic(program, problem.leader_cost, problem.follower_cost, effort)
+    except Unbounded:
+        anywhere = minimise(program, Objective.of(np.zeros(program.columns)), effort).point.x
+        respond(problem, anywhere, effort)  # Raises its own error if the follower is the unbounded one.
+        raise
     x = ranked.x
     if ranked.second is None:
         problem.assembly.notes.append(
@@ -73,11 +78,7 @@ def _two_stage(problem: Problem, program: Program, effort: Effort) -> Outcome:
 
 def _checked(problem: Problem, outcome: Outcome, effort: Effort) -> Outcome:
     """Fix the leader's decisions, solve the follower alone, and confirm its cost. That solve also gives gas prices."""
-    try:
-        alone = respond(problem, outcome.x, effort)
-    except Infeasible:
-        raise Stalled("the follower alone could not serve the leader's decisions") from None
-    returned = problem.follower_cost(outcome.x)
+    alone, returned = respond(problem, outcome.x, effort), problem.follower_cost(outcome.x)
     tolerance = NONCONVEX_FOLLOWER_TOLERANCE if len(problem.program.curves) else FOLLOWER_TOLERANCE
     if not math.isclose(returned, alone.cost, abs_tol=tolerance * max(1.0, problem.follower_cost.size(outcome.x))):
         raise Stalled(f"the follower alone costs {alone.cost:.10g}, but {returned:.10g} in the answer that was found")

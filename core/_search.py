@@ -133,6 +133,10 @@ class _Search:
             x, bound = _branch(
                 program, Objective(cost, np.zeros(len(cost)), self.objective.constant), self.effort, start
             )
+        except Unbounded:
+            # Solvers say so of the relaxation too, so first see whether any choice is feasible.
+            _branch(program, Objective.of(np.zeros(len(cost))), self.effort, None)
+            raise
         except Infeasible:
             if self.best is None:
                 raise
@@ -162,7 +166,7 @@ def _branch(
 
 def _zeros(program: Program, x: Vector) -> Indices:
     first, second = program.pairs.T
-    return np.where(x[first] + ZERO < x[second], first, second)
+    return np.asarray(np.where(x[first] + ZERO < x[second], first, second))
 
 
 def _fixed(program: Program, x: Vector, zeros: Indices) -> Program:

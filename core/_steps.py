@@ -27,10 +27,12 @@ class Steps:
         )
 
     def place(self, centre: Vector, width: Vector, curvature: Vector, far: Vector, flat: float = 0.0) -> None:
-        """Charge flat * |d| + curvature * d^2 for a step d: exactly at multiples of `width`, and by a secant to `far`."""
+        """Charge flat * |d| + curvature * d^2 for a step d: exact at the breakpoints, then a secant to `far`."""
         starts = width[:, None] * self._breakpoints
         ends = np.c_[starts[:, 1:], np.maximum(far, 2 * starts[:, -1])]
-        lengths = np.c_[np.diff(starts, axis=1), np.full(len(centre), np.inf)]
+        # Segments that would cost almost the same only make the LP degenerate, so the last stands in for them all.
+        needed = curvature * ends[:, -1] > flat
+        lengths = np.c_[np.diff(starts, axis=1) * needed[:, None], np.full(len(centre), np.inf)]
         self._highs.set_bounds(self._segments, 0.0, np.tile(lengths, 2).ravel())
         self._highs.set_costs(self._segments, np.tile(flat + curvature[:, None] * (starts + ends), 2).ravel())
         self._highs.set_row_bounds(self.rows, centre, centre)

@@ -36,7 +36,8 @@ class System:
             )
         if gas is not None and not isinstance(gas, GasNetwork):
             raise InputError(f"gas is a {type(gas).__name__}. Give a GasNetwork, or None.")
-        self.grid, self.gas, self._horizon = grid, gas, Horizon.of(periods, step_h)
+        self.grid: Any = grid
+        self.gas, self._horizon = gas, Horizon.of(periods, step_h)
         self._plugins = {name_of(plugin): plugin for plugin in self._standard_plugins()}
         self._replaceable = set(self._plugins)
 

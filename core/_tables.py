@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
@@ -132,7 +133,7 @@ def _variable(variable: Variable, x: Vector, index: pd.Index) -> Any:
     located = [family.locate(key) for key in variable.keys]
     elements = {element: at for at, element in enumerate(dict.fromkeys(element for element, _ in located))}
     table = np.full((len(index), len(elements)), math.nan)
-    table[[t for _, t in located], [elements[element] for element, _ in located]] = values
+    table[np.array([t for _, t in located], np.intp), [elements[element] for element, _ in located]] = values
     if list(elements) == [None]:
         return pd.Series(table[:, 0], index, name=family.name)
     return pd.DataFrame(table, index, labels(elements, None))
@@ -142,7 +143,8 @@ def _networks(assembly: Assembly) -> dict[str, pd.DataFrame]:
     """What a drawing or a comparison with limits needs, so that a saved result stands alone."""
     grid, gas, tables = assembly.grid, assembly.gas, {}
     if grid is not None:
-        tables["buses"] = pd.DataFrame({"island": grid.island}, grid.buses)
+        places = [_point(geo) for geo in grid.net.bus.reindex(index=grid.buses, columns=["geo"])["geo"]]
+        tables["buses"] = pd.DataFrame(places, grid.buses, ["x", "y"]).assign(island=grid.island)
         ends = {"from_bus": grid.from_bus, "to_bus": grid.to_bus}
         tables["branches"] = pd.DataFrame(
             ends | {"min_mw": grid.flow_min_mw, "max_mw": grid.flow_max_mw}, grid.branches
@@ -156,4 +158,33 @@ def _networks(assembly: Assembly) -> dict[str, pd.DataFrame]:
         tables["gas_links"] = pd.DataFrame(links, labels(gas.links, "link"), fields).astype(
             {"min_flow": float, "max_flow": float}
         )
+        drives = [getattr(link, "bus", None) for link in gas.links.values()]
+        tables["gas_links"]["bus"] = pd.Series(drives, tables["gas_links"].index, object)
+    sites = {name: site for name, plugin in assembly.plugins.items() if (site := _site(plugin, assembly)) != [None] * 3}
+    tables["sites"] = pd.DataFrame(list(sites.values()), labels(sites, "plugin"), ["bus", "unit", "node"], object)
     return tables
+
+
+def _point(geo: Any) -> tuple[float, float]:
+    """A bus's place, which pandapower keeps as GeoJSON. It serves only to draw, so a bad one is no error."""
+    try:
+        x, y = (json.loads(geo) if isinstance(geo, str) else geo)["coordinates"][:2]
+        return float(x), float(y)
+    except (TypeError, ValueError, LookupError):
+        return math.nan, math.nan
+
+
+def _site(plugin: Any, assembly: Assembly) -> list[Any]:
+    """The bus, unit and gas node that a plugin's attributes of those names point to. Injections miss some of them."""
+
+    def named(attribute: str, among: Any) -> Any:
+        label = getattr(plugin, attribute, None)
+        label = tuple(label) if isinstance(label, list) else label
+        label = label[-1] if isinstance(label, tuple) and label[:1] == ("gen",) else label
+        return label if pd.api.types.is_hashable(label) and label in among else None
+
+    grid, gas = assembly.grid, assembly.gas
+    bus, unit = named("bus", grid.buses if grid else ()), None
+    if grid and hasattr(plugin, "unit") and (unit := named("unit", grid.units)) is not None:
+        bus = grid.units[unit].bus
+    return [bus, unit, named("node", gas.nodes if gas else ())]

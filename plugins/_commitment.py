@@ -49,14 +49,14 @@ class Commitment(Plugin):
             block.add_component(name, pyo.Constraint(index_set(labels), model.periods))
         block.one_switch = pyo.ConstraintList()
         model.physics(block.start, block.stop, block.floor, block.switching, block.one_switch)
-        for rows, quantity, unit in (
+        for rows, quantity, measure in (
             (block.ceiling, "output beyond its capacity", "MW"),
             (block.ramp_up, "upward ramp beyond its limit", "MW"),
             (block.ramp_down, "downward ramp beyond its limit", "MW"),
             (block.min_up, "early stop", ""),
             (block.min_down, "early start", ""),
         ):
-            model.describe(rows, quantity, unit, kind="unit", listed=False)
+            model.describe(rows, quantity, measure, kind="unit", listed=False)
         for label in labels:
             values = {field: by_unit[label] for field, by_unit in given.items() if label in by_unit}
             self._add_switching(block, model, label, values)

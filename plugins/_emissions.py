@@ -7,7 +7,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from gridgas.core import InputError, Model, Plugin, register
-from gridgas.plugins._fields import numbers
+from gridgas.plugins._fields import numbers, table_and_index
 from gridgas.plugins._gas_to_power import GasToPower
 
 
@@ -38,7 +38,7 @@ class Emissions(Plugin):
         rates = numbers(model, self.t_per_mwh, among, "t_per_mwh", "unit", 0)
         per_heat = model.number(self.fuel_t_per_mwh, "fuel_t_per_mwh", minimum=0)
         for label in generating:
-            table, index = label if isinstance(label, tuple) else ("gen", label)
+            table, index = table_and_index(label)
             stated = model.grid.net[table].get("co2_t_per_mwh", {}).get(index)
             if label not in rates and stated is not None and not (isinstance(stated, float) and math.isnan(stated)):
                 rates[label] = model.number(stated, f"co2_t_per_mwh of unit {label!r}", minimum=0)

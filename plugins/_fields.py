@@ -47,6 +47,11 @@ def numbers(
     }
 
 
+def table_and_index(unit: Any) -> tuple[str, int]:
+    """Where a unit stands in the pandapower net."""
+    return (unit[0], unit[1]) if isinstance(unit, tuple) else ("gen", unit)
+
+
 def fraction(model: Model, value: Any, field: str) -> float:
     return model.number(value, field, minimum=0, maximum=1, positive=True)
 

@@ -7,7 +7,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from gridgas.core import InputError, Model, Plugin, register
-from gridgas.plugins._fields import finite, index_set, numbers
+from gridgas.plugins._fields import finite, index_set, numbers, table_and_index
 
 
 @register("generators")
@@ -29,7 +29,7 @@ class Generators(Plugin):
         units, periods = model.grid.units, model.periods
         for label, unit in units.items():
             if not unit.has_cost and unit.min_mw < unit.max_mw:
-                table, index = label if isinstance(label, tuple) else ("gen", label)
+                table, index = table_and_index(label)
                 raise InputError(
                     f"unit {label!r} has no cost. Give it one, even of 0, with "
                     f"pandapower.create_poly_cost(net, {index}, {table!r}, cp1_eur_per_mw=...)."

@@ -48,7 +48,7 @@ class Hydraulics:
             self.inject(link.to_node, t, flow)
 
     def add_pipes(self, block: Any) -> None:
-        """law: s_from - s_to = f |f| / C^2 (13). Parallel pipes split their flow as their constants, which is linear."""
+        """law: s_from - s_to = f |f| / C^2 (13). Parallel pipes split flow as their constants, a linear rule."""
         model, periods = self.model, self.model.periods
         passive = [link for link in self.links if not isinstance(link, Station)]
         block.flow = pyo.Var(index_set(link.name for link in passive), periods)
@@ -153,7 +153,7 @@ def reduced(gas: GasNetwork, links: Collection[Any], nodes: Mapping[Any, Any] | 
 
 
 def _flow_scale(model: Model) -> float:
-    """A flow of the size that the network carries: what its wells can give, or what its loads and the grid might take."""
+    """The size of the network's flows: what its wells can give, or what its loads and the grid might take."""
     gas = model.gas
     supply = sum(
         math.inf if w.max_flow is None else float(pd.Series(w.max_flow).abs().max()) for w in gas.wells.values()

@@ -42,7 +42,7 @@ class Renewable(Plugin):
 @register("wind")
 @dataclass(frozen=True)
 class Wind(Renewable):
-    """A wind farm that gives up to `forecast_mw`. It pays `bid` for each MWh used and `curtailment_cost` for the rest."""
+    """A wind farm that gives up to `forecast_mw`, at `bid` for each MWh used and `curtailment_cost` for the rest."""
 
     resource = "wind"
 
