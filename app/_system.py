@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from gridgas import plugins
 from gridgas._progress import reporting
 from gridgas._result import Result
 from gridgas.core import Plugin, _system
+from gridgas.core._candidate import Hooks
 from gridgas.core._effort import PROVEN
+from gridgas.core._export import export
 from gridgas.core._settings import Settings
 
 
@@ -52,6 +56,15 @@ class System(_system.System):
     def check(self, mode: str = "bilevel", method: str = "auto") -> None:
         """Raise any `InputError` that building the model would, without solving it."""
         self._checked(Settings(mode, method))
+
+    def export(self, path: str | os.PathLike[str], mode: str = "bilevel") -> None:
+        """Write the model as LP or MPS, by the path's suffix, with readable names.
+
+        The system is solved first, so that the file has the rows that were added on demand, and the pipe law as its
+        tangents at the solution. The objective is the leader's, or with mode="combined" the sum of both costs.
+        """
+        settings = Settings(mode)
+        export(Hooks(self._checked(settings)), settings, Path(path))
 
     def __repr__(self) -> str:
         sizes = [f"{len(self.grid.bus)} buses"] if self.grid is not None else []

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from numbers import Real
 from types import MappingProxyType
 from typing import Any
@@ -74,6 +74,7 @@ class Assembly:
         horizon: Horizon,
         plugins: Mapping[str, Plugin],
         states: Mapping[str, Any],
+        order: Iterable[str] | None = None,
     ) -> None:
         self.grid, self.gas, self.horizon, self.states = grid, gas, horizon, states
         self.plugins = MappingProxyType(dict(sorted(plugins.items())))
@@ -91,7 +92,7 @@ class Assembly:
         self._sums: list[tuple[Any, Callable[[], list[Any]]]] = []
         self._built: set[str] = set()
         self._building: list[str] = []
-        for name in self.parts:
+        for name in order or self.parts:
             self.build(name)
         for placeholder, terms in self._sums:
             placeholder.set_value(pyo.quicksum(terms()))

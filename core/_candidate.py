@@ -22,7 +22,7 @@ from gridgas.networks._errors import InputError
 class Candidate:
     """A solution, as one plugin sees it. Its values are in the Pyomo variables too, so `pyo.value` reads them.
 
-    An added row is known by its name, element and period. Adding one that is there already does nothing.
+    An added row is known by its name, element and period. Adding the same one again does nothing.
     """
 
     def __init__(self, hooks: Hooks, part: Part, values: Values) -> None:
@@ -48,8 +48,18 @@ class Candidate:
 
     def add_row(self, name: str, element: Any, t: int | None, constraint: Any) -> None:
         """Add a linear constraint that every true solution meets, such as a limit left out until it is broken."""
-        if (key := self._hooks.key(self._part, name, element, t)) not in self._hooks.added:
-            self._hooks.add(key, *self._compiled(name, constraint))
+        key, row = self._hooks.key(self._part, name, element, t), self._compiled(name, constraint)
+        if key not in self._hooks.added:
+            self._hooks.add(key, *row)
+            return
+        columns, values, lower, upper, _ = row
+        terms = values * self._values.x[columns]
+        met = self._hooks.added[key] < self._values.rows_met
+        if met and max(lower - terms.sum(), terms.sum() - upper) > 1e-5 * (1 + np.abs(terms).sum()):
+            raise InputError(
+                f"the row {name!r} was added before for this element and period, as another constraint. "
+                "Give each new row its own element, or replace it with linearise."
+            )
 
     def linearise(self, name: str, element: Any, t: int | None, constraint: Any) -> None:
         """Add an approximate constraint, in place of any of the same name. The result is then never called optimal."""
@@ -95,8 +105,9 @@ class Candidate:
 class Values:
     """One solution, with what follows from it computed once for all plugins."""
 
-    def __init__(self, problem: Problem, x: Vector) -> None:
+    def __init__(self, problem: Problem, x: Vector, *, elastic: bool = False) -> None:
         self.problem, self.x = problem, x[: problem.width]
+        self.rows_met = 0 if elastic else len(problem.program.rows)
 
     @cached_property
     def bus_injection(self) -> Vector:
@@ -123,9 +134,10 @@ class Hooks:
         """The problem's program, refined by the plugins as it is solved."""
         return replace(self.problem.program, look=self.refine)
 
-    def refine(self, x: Vector) -> bool:
+    def refine(self, x: Vector, *, elastic: bool = False) -> bool:
+        """Say whether rows were added. An `elastic` candidate may break the rows that are there."""
         before = len(self.problem.program.rows)
-        self._call("refine", Values(self.problem, x))
+        self._call("refine", Values(self.problem, x, elastic=elastic))
         return len(self.problem.program.rows) > before
 
     def audit(self, values: Values) -> None:

@@ -31,7 +31,7 @@ class Progress(NamedTuple):
 
 @dataclass
 class _Run:
-    started: float = field(default_factory=time.monotonic)
+    started: float = field(default_factory=lambda: time.monotonic())
     interrupted: bool = False
     rounds: int = 0
 

@@ -105,6 +105,8 @@ class Highs:
         self._highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8))
         self._highs.changeObjectiveOffset(offset)
         self._options(mip_rel_gap=effort.gap / 2, mip_abs_gap=5e-8, mip_max_nodes=effort.node_limit or 2**31 - 1)
+        if len(self.program.pairs):
+            self._options(mip_feasibility_tolerance=1e-8)
         if start is not None:
             self._highs.setSolution(len(integers), integers.astype(np.int32), np.round(start[integers]))
         try:

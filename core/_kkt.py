@@ -51,7 +51,9 @@ class Conditions:
     Curves stay exact among the constraints; in stationarity they are their tangents at x.
     """
 
-    def __init__(self, problem: Problem, source: Program, x: Vector, settings: Settings) -> None:
+    def __init__(
+        self, problem: Problem, source: Program, x: Vector, settings: Settings, *, tolerant: bool = False
+    ) -> None:
         self._problem, self._source = problem, source
         base = self._base = _with_follower_pairs_fixed(problem, source, x)
         equal, unequal = _follower_constraints(problem, base, x)
@@ -73,8 +75,8 @@ class Conditions:
         counts = [base.columns, len(unequal), len(unequal), len(equal), len(curves)]
         _, self._slacks, self._multipliers, self._prices, _ = np.split(np.arange(sum(counts)), np.cumsum(counts)[:-1])
 
-        # A nonconvex follower is stationary only to the tolerance of the loop that solved it.
-        allowed = 3 * STATIONARY * cost.size(x) / base.periods / self._money / curves.scale
+        # Away from a vertex, a nonconvex follower is stationary only to the tolerance of the loop that solved it.
+        allowed = tolerant * 3 * STATIONARY * cost.size(x) / base.periods / self._money / curves.scale
         floor, cap = self._price_range(settings)
         reach = np.full(2 * len(unequal), settings.big_m or math.inf)
         program = base.with_columns(np.r_[np.zeros(2 * len(unequal)), floor, -allowed], np.r_[reach, cap, allowed])

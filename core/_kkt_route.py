@@ -17,7 +17,7 @@ from gridgas.core._loop import MAX_ROUNDS
 from gridgas.core._minimise import minimise
 from gridgas.core._outcome import Outcome
 from gridgas.core._problem import Problem
-from gridgas.core._program import Curves, Infeasible, Objective, Point, Program, Stalled, Unbounded
+from gridgas.core._program import Infeasible, Objective, Point, Program, Stalled, Unbounded
 from gridgas.core._search import Found, chosen, search, settle
 from gridgas.core._settings import Settings
 from gridgas.networks._checks import Vector
@@ -25,6 +25,7 @@ from gridgas.networks._checks import Vector
 DEFAULT_NODES = 20_000  # With no time limit, so that a search that cannot close its gap still ends.
 LINEARISED_NODES = 300
 MAX_LINEARISATIONS = 8
+LEEWAY = 1e-6  # Room for a curve's variable to absorb rounding.
 
 
 class Unwilling(Exception):
@@ -82,6 +83,8 @@ def _exact(
     start = None if settings.big_m else conditions.lift(x)
     try:
         ranked = lexicographic(conditions.program, conditions.leader_cost, conditions.follower_cost, limited, start)
+    except Stalled as stalled:
+        raise Stalled(f"{stalled}{_advice(settings)}") from None
     except Infeasible:
         if not complete:
             raise Stalled(
@@ -104,9 +107,11 @@ def _iterated(
     best: tuple[Point, Conditions] | None = None
     bound, estimate = joint.bound if joint else -math.inf, math.nan
     for _ in range(MAX_LINEARISATIONS):
-        conditions = Conditions(problem, program, x, settings)
-        kkt, cost, start = conditions.program, conditions.leader_cost, conditions.lift(x)
-        point = _anchored(conditions, start, effort)
+        for tolerant in (False, True):
+            conditions = Conditions(problem, program, x, settings, tolerant=tolerant)
+            kkt, cost, start = conditions.program, conditions.leader_cost, conditions.lift(x)
+            if point := _anchored(conditions, start, effort):
+                break
         if point and best and point.value > best[0].value - effort.gap * abs(best[0].value):
             break
         best = (point, conditions) if point else best
@@ -142,18 +147,20 @@ def _iterated(
 
 
 def _anchored(conditions: Conditions, start: Vector, effort: Effort) -> Point | None:
-    """The leader's best with every curve held where it is, for there the linearised conditions are the true ones."""
-    curves, cost = conditions.program.curves, conditions.leader_cost
-    held = np.r_[curves.base, curves.square]
-    program = replace(conditions.program.fixing(held, start[held]), curves=Curves())
+    """The leader's best with every curve kept where it is, for there the linearised conditions are the true ones."""
+    kkt, cost = conditions.program, conditions.leader_cost
+    curves, lower, upper = kkt.curves, kkt.lower.copy(), kkt.upper.copy()
+    lower[curves.base] = np.maximum(lower[curves.base], start[curves.base] - LEEWAY * curves.scale)
+    upper[curves.base] = np.minimum(upper[curves.base], start[curves.base] + LEEWAY * curves.scale)
+    program = replace(kkt, lower=lower, upper=upper)
     point = settle(program, cost, effort.to_finish("kkt"), start)
     if point is None:
         return None
-    ranked = lexicographic(chosen(program, point.x), cost, conditions.follower_cost, effort.to_finish())
+    ranked = lexicographic(chosen(program, point.x), cost, conditions.follower_cost, effort.to_finish(), point.x)
     return replace(point, x=ranked.x)
 
 
 def _advice(settings: Settings) -> str:
     if settings.big_m is not None:
-        return f"; big_m={settings.big_m:g} may be too small, so leave it out"
+        return f"; big_m={settings.big_m:g} may be too small, or so large that rounding defeats it, so leave it out"
     return "; widen price_floor and price_cap" if (settings.price_floor, settings.price_cap) != (None, None) else ""

@@ -62,16 +62,18 @@ class Tag(NamedTuple):
 
 
 def period_axis(component: Any, periods: range) -> int | None:
-    """Where the period stands in a component's index. If two of its sets could be the periods, it is the later."""
+    """The period's place in a component's index. `model.periods` itself wins, then the later of its look-alikes."""
     if not component.is_indexed() or not component.index_set().isfinite():
         return None
     sets = list(component.index_set().subsets())
 
     def likelihood(at: int) -> int:
         # Pyomo keeps no public trace of what a set was made from, and a list of elements may equal the periods.
-        source = getattr(getattr(getattr(sets[at], "_init_values", None), "_init", None), "val", None)
+        source: Any = sets[at]
+        for attribute in ("_init_values", "_init", "val", "_ref"):
+            source = getattr(source, attribute, None)
         if len(sets[at]) == len(periods) and list(sets[at]) == list(periods):
-            return 3 if isinstance(source, range) else 2
+            return 2 + isinstance(source, range) + (source is periods)
         return int(isinstance(source, range) and source == periods[1:])
 
     best = max(range(len(sets)), key=lambda at: (likelihood(at), at))

@@ -51,7 +51,7 @@ def dispatch(problem: Problem, program: Program, settings: Settings, effort: Eff
     if method == "two_stage":
         outcome = _two_stage(problem, program, effort)
         if route(problem, settings) == "two_stage":  # A row added on the way may have tied the leader to the follower.
-            return outcome
+            return _checked(problem, outcome, effort)
     return _checked(problem, _kkt_route.solve(problem, program, settings, effort), effort)
 
 
@@ -73,7 +73,7 @@ def _two_stage(problem: Problem, program: Program, effort: Effort) -> Outcome:
                 break
         else:
             raise Stalled(f"the follower's rows were still changing after {MAX_ROUNDS} rounds")
-    return _checked(problem, Outcome("two_stage", x, ranked.gap, ranked.first.point.row_dual, np.zeros(0)), effort)
+    return Outcome("two_stage", x, ranked.gap, ranked.first.point.row_dual, np.zeros(0))
 
 
 def _checked(problem: Problem, outcome: Outcome, effort: Effort) -> Outcome:

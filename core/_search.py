@@ -51,6 +51,15 @@ def chosen(program: Program, x: Vector) -> Program:
     return _fixed(program, x, _zeros(program, x))
 
 
+def with_binaries(program: Program) -> Program:
+    """A snapshot with a binary for each pair, which is one where its first member may be above zero."""
+    count, reach = len(program.pairs), program.upper[program.pairs]
+    first, second = (select(side, program.columns) for side in program.pairs.T)
+    switches = sp.block_array([[first, sp.diags_array(-reach[:, 0])], [second, sp.diags_array(reach[:, 1])]])
+    wider = program.with_columns(np.zeros(count), np.ones(count), integer=True)
+    return wider.with_rows(switches, -np.inf, np.r_[np.zeros(count), reach[:, 1]])
+
+
 class _Search:
     def __init__(self, loop: Loop, objective: Objective, effort: Effort) -> None:
         self.loop, self.program, self.objective, self.effort = loop, loop.program, objective, effort
@@ -149,19 +158,18 @@ def _branch(
     program: Program, objective: Objective, effort: Effort, start: Vector | None
 ) -> tuple[Vector | None, float]:
     """Pairs whose members all have upper bounds become binaries for HiGHS; any others need SCIP's SOS1."""
-    reach = program.upper[program.pairs]
-    if not np.isfinite(reach).all():
+    if not np.isfinite(program.upper[program.pairs]).all():
         return _scip.solve(program, objective, effort, start)
-    if count := len(program.pairs):
-        first, second = (select(side, program.columns) for side in program.pairs.T)
-        if start is not None:
-            start = np.r_[start, np.zeros(program.columns - len(start)), start[program.pairs[:, 0]] > ZERO]
-        switches = sp.block_array([[first, sp.diags_array(-reach[:, 0])], [second, sp.diags_array(reach[:, 1])]])
-        program = program.with_columns(np.zeros(count), np.ones(count), integer=True)
-        program = program.with_rows(switches, -np.inf, np.r_[np.zeros(count), reach[:, 1]])
+    count = len(program.pairs)
+    if start is not None:
+        start = np.r_[start, np.zeros(program.columns - len(start)), start[program.pairs[:, 0]] > ZERO]
+    program = with_binaries(program)
     highs = Highs(program)
     highs.set_costs(np.arange(len(objective.linear)), objective.linear)
-    return highs.branch(effort, objective.constant, start)
+    x, bound = highs.branch(effort, objective.constant, start)
+    if x is not None and count:  # A binary that is nearly zero lets a little through, so it has the last word.
+        x[program.pairs] = np.round(np.c_[x[-count:], 1 - x[-count:]]) * np.maximum(x[program.pairs], 2 * ZERO)
+    return x, bound
 
 
 def _zeros(program: Program, x: Vector) -> Indices:

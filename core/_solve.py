@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+
 from gridgas.core._candidate import Hooks
 from gridgas.core._effort import Effort, OutOfTime
 from gridgas.core._explain import explain, explain_response
 from gridgas.core._kkt_route import Unwilling
-from gridgas.core._outcome import Outcome
 from gridgas.core._program import Infeasible, Stalled, Unbounded
 from gridgas.core._result import Result
 from gridgas.core._routes import dispatch
@@ -24,24 +27,27 @@ UNBOUNDED_PRICE = (
 
 
 def solve(hooks: Hooks, settings: Settings, effort: Effort) -> Result:
-    outcome = optimise(hooks, settings, effort)
+    with in_users_terms(hooks, settings, effort):
+        outcome = dispatch(hooks.problem, hooks.program, settings, effort)
     if effort.remaining <= 0:
         cause = "was interrupted" if effort.run.interrupted else "reached its time limit"
         hooks.problem.assembly.notes.append(f"The solve {cause}. This is the best answer found until then.")
     return tabulate(hooks, outcome, settings, effort)
 
 
-def optimise(hooks: Hooks, settings: Settings, effort: Effort) -> Outcome:
+@contextmanager
+def in_users_terms(hooks: Hooks, settings: Settings, effort: Effort) -> Iterator[None]:
+    """Turn the ways in which a route can fail into the public errors."""
     problem, priced = hooks.problem, (settings.price_floor, settings.price_cap)
     try:
-        return dispatch(problem, hooks.program, settings, effort)
+        yield
     except Infeasible:
         if problem.approximate:
             raise SolverError(
                 "No schedule meets the rows that a plugin linearised, which does not prove that there is none. "
                 "Give those rows a penalised slack, or use model.signed_square."
             ) from None
-        raise explain(problem, hooks.refine, effort) from None
+        raise explain(problem, partial(hooks.refine, elastic=True), effort) from None
     except Unwilling as unwilling:
         raise explain_response(problem, unwilling.x, priced != (None, None)) from None
     except Unbounded:

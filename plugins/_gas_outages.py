@@ -66,6 +66,9 @@ class GasOutages(Plugin):
             ]
         solution.publish("lost_mw", pd.DataFrame(lost), "MW")
 
+    def carry(self, block: Any, model: Model, t: int) -> None:
+        """Nothing: a balance reaches back in time only through plugins that carry their own state."""
+
     def _add_outage(self, case: Any, model: Model, kind: str, lost: Any) -> None:
         gas, periods, where = model.block("pipes").network.gas, model.periods, f"after losing {kind} {lost}, "
         wells = {name: well for name, well in gas.wells.items() if (kind, name) != ("well", lost)}

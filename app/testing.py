@@ -1,0 +1,5 @@
+"""Help for plugin authors."""
+
+from gridgas._contract import check_plugin
+
+__all__ = ["check_plugin"]
