@@ -14,7 +14,9 @@ folders = tomllib.loads(config.read_text())["tool"]["setuptools"]["package-dir"]
 
 with tempfile.TemporaryDirectory() as tree:
     for package, folder in folders.items():
-        shutil.copytree(root / folder, Path(tree, *package.split(".")), ignore=shutil.ignore_patterns("__pycache__"))
+        shutil.copytree(
+            root / folder, Path(tree, *package.split(".")), ignore=shutil.ignore_patterns("__pycache__", "cases")
+        )
     expected = len(list(Path(tree).rglob("*.py")))
     command = ["mypy", "--config-file", config, "--cache-dir", root / ".mypy_cache", "-p", "gridgas"]
     run = subprocess.run([sys.executable, "-m", *command], cwd=tree, capture_output=True, text=True, check=False)

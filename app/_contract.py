@@ -104,7 +104,7 @@ def _same(first: Any, second: Any) -> bool:
     if isinstance(first, pd.DataFrame | pd.Series | pd.Index):
         return bool(first.equals(second))
     if isinstance(first, np.ndarray):
-        return first.shape == second.shape and pd.Series(first.ravel()).equals(pd.Series(second.ravel()))
+        return first.shape == second.shape and _same(pd.Series(first.ravel()), pd.Series(second.ravel()))
     if isinstance(first, Mapping):
         return list(first) == list(second) and all(_same(first[key], second[key]) for key in first)
     if isinstance(first, list | tuple):

@@ -60,13 +60,16 @@ class Elastic:
             scale = np.array([typical[side.group] for side in sides])
             weight = np.array([RANKS[side.group[1]] for side in sides]) / scale
             cost = np.r_[np.zeros(width), weight / weight.min(initial=math.inf)]
+            kept = np.ones(len(cost), bool)
+            if self.period is not None:
+                kept[:width] = self.problem.column_periods == self.period
             try:
-                point = search(program, Objective.of(cost), effort).point
+                point = search(program.within(kept), Objective.of(cost[kept]), effort).point
             except (Infeasible, Stalled, Unbounded):
                 return None
             if self.period is not None or not self.look(point.x[:width]):
                 break
-        excess = point.x[width:]
+        excess = point.x[kept[:width].sum() :]
         entries = [
             side.tag.entry("max" if side.sign > 0 else "min", side.limit + side.sign * amount, side.limit)
             for side, amount in zip(sides, excess.tolist(), strict=True)
@@ -108,17 +111,9 @@ class Elastic:
         if self.period is None:
             return program
         first, last = self.problem.row_spans()
-        kept, inside = (
-            np.flatnonzero((first == self.period) & (last == self.period)),
-            self.problem.column_periods == self.period,
-        )
-        return replace(
-            program,
-            rows=Rows(rows.matrix[kept], rows.lower[kept], rows.upper[kept], [rows.tags[row] for row in kept]),
-            curves=program.curves[inside[program.curves.base]],
-            pairs=program.pairs[inside[program.pairs].all(axis=1)],
-            periods=1,
-        )
+        kept = np.flatnonzero((first == self.period) & (last == self.period))
+        alone = Rows(rows.matrix[kept], rows.lower[kept], rows.upper[kept], [rows.tags[row] for row in kept])
+        return replace(program, rows=alone, periods=1)
 
 
 def _rank(family: Family, upper: float) -> str:

@@ -18,7 +18,7 @@ from gridgas.core._elastic import RANKS, Elastic, Remedy
 from gridgas.core._labels import limit_table, sentences, spans
 from gridgas.core._problem import Problem
 from gridgas.networks._checks import Vector
-from gridgas.networks._errors import InfeasibleError
+from gridgas.networks._errors import InfeasibleError, SolverError
 
 MANY_CURVES = 2000  # Beyond this, one period is explained if one fails alone, since all of them would take minutes.
 SECONDS_FOR_ALTERNATIVES = 10.0
@@ -33,6 +33,11 @@ def explain(problem: Problem, look: Callable[[Vector], bool], effort: Effort) ->
             if (together := elastic.remedy(effort)) and together.entries:
                 break
         else:
+            if together:  # The explanation is a second opinion, and here it found a schedule.
+                raise SolverError(
+                    "The solver found no schedule, yet one exists with no limit giving by more than rounding. "
+                    "The case is on the very edge of feasibility; widen its tightest limit a little."
+                )
             message = "No schedule meets every limit, and none that may give is the cause. Check the fixed settings."
             return InfeasibleError(message, limit_table([], index))
     except OutOfTime:

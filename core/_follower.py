@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from gridgas.core._effort import Effort
 from gridgas.core._labels import limit_table
 from gridgas.core._problem import Problem
-from gridgas.core._program import Curves, Objective, Program, Rows, Stalled, Unbounded
+from gridgas.core._program import Objective, Rows, Stalled, Unbounded
 from gridgas.core._search import settle
 from gridgas.networks._checks import Vector
 from gridgas.networks._errors import InfeasibleError
@@ -36,21 +37,11 @@ def respond(problem: Problem, x: Vector, effort: Effort) -> Response:
     rounding = np.clip(activity - np.clip(activity, lower, upper), -1e-6, 1e-6)
     shift = rounding - matrix @ (x * ~mine)
 
-    position, curves = np.cumsum(mine) - 1, whole.curves[mine[whole.curves.square] & mine[whole.curves.base]]
     given = np.zeros(problem.width, bool)
     given[whole.curves.square[~mine[whole.curves.base]]] = True  # Squares of the leader's variables.
     across = whole.pairs[mine[whole.pairs].sum(axis=1) == 1]
     given[across[x[across[:, ::-1]] > 1e-7]] = True  # Zeros that the leader's side of a pair imposes.
-    held = whole.fixing(given, x[given])
-    program = Program(
-        held.lower[mine],
-        held.upper[mine],
-        Rows(matrix[:, mine], lower + shift, upper + shift),
-        whole.integer[mine],
-        Curves(position[curves.base], position[curves.square], curves.scale),
-        position[whole.pairs[mine[whole.pairs].all(axis=1)]],
-        whole.periods,
-    )
+    program = replace(whole.fixing(given, x[given]), rows=Rows(matrix, lower + shift, upper + shift)).within(mine)
     objective, effort = Objective(cost.linear[mine], cost.quadratic[mine]), effort.to_finish("follower")
     try:
         point = settle(program, objective, effort, x[mine])

@@ -14,6 +14,7 @@ from gridgas.core._program import Infeasible, Program, Stalled, Unbounded
 from gridgas.networks._checks import Indices, Vector
 
 Status = highspy.HighsModelStatus
+SMALL = 30_000  # Matrix entries.
 
 
 class Highs:
@@ -68,9 +69,17 @@ class Highs:
         for row, column, value in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
             self._highs.changeCoeff(row, column, value)
 
-    @property
-    def pivots(self) -> int:
-        return int(self._highs.getInfo().simplex_iteration_count)
+    def simplex_work(self) -> float:
+        """The last solve's pivots, times the entries in a typical column of its basis's inverse."""
+        pivots, rows = int(self._highs.getInfo().simplex_iteration_count), self._highs.getNumRow()
+        if pivots < 1000:
+            return 0.0
+        sample = np.linspace(0, rows - 1, 40).astype(int).tolist()
+        return pivots * float(np.mean([np.count_nonzero(self._highs.getBasisInverseCol(row)[1]) for row in sample]))
+
+    def perturb(self, on: bool) -> None:
+        """HiGHS perturbs costs against degeneracy, by more than the steps of a fine grid differ."""
+        self._options(dual_simplex_cost_perturbation_multiplier=float(on))
 
     def solve(self, effort: Effort, *, interior: bool = False) -> tuple[Vector, Vector, Vector]:
         """The linear program's solution, row duals and column duals, in HiGHS's own order.
@@ -80,16 +89,23 @@ class Highs:
         self._options(solver="ipm" if interior else "choose", run_crossover="off" if interior else "on")
         status = self._run(effort)
         self._options(solver="choose", run_crossover="on")
-        # A verdict other than "optimal" may come from a stale basis or from presolve, so it is checked without them.
-        for options in ({"presolve": "off"}, {"presolve": "on"}, {"presolve": "on", "solver": "ipm"}):
+        # Another verdict may come from a stale basis or from presolve. Solving afresh settles it, and a small
+        # program can afford to do so without presolve too.
+        small = self._highs.getNumNz() < SMALL
+        retries = [{"presolve": "on"}, {"presolve": "off"}, {"solver": "ipm"}]
+        if status == Status.kInfeasible:
+            retries = retries[1:] if small else []
+        for options in retries:
             if status == Status.kOptimal:
                 break
             self._highs.clearSolver()
             self._options(**options)
             status = self._run(effort)
             self._options(presolve="choose", solver="choose")
-            if status in (Status.kInfeasible, Status.kUnbounded):
-                raise Infeasible if status == Status.kInfeasible else Unbounded
+            if status in (Status.kInfeasible, Status.kUnbounded) and not (small and options.get("presolve") == "on"):
+                break
+        if status in (Status.kInfeasible, Status.kUnbounded):
+            raise Infeasible if status == Status.kInfeasible else Unbounded
         if status != Status.kOptimal:
             raise Stalled(f"HiGHS ended with the status '{self._highs.modelStatusToString(status)}'")
         found = self._highs.getSolution()

@@ -77,7 +77,11 @@ class Linearisation:
         self.error = float(self._curves.error(x).max())
         on_curves = self.error <= TOLERANCE
         stationary = MAGNIFY * np.abs(row_dual[self._steps.rows]).max() <= STATIONARY * self._money
-        self._calm = self._calm + 1 if on_curves and abs(value - self._last_value) <= 1e-9 * self._money else 0
+        self._calm = (
+            self._calm + 1
+            if on_curves and abs(value - self._last_value) <= 1e-9 * self._money * self._highs.program.periods
+            else 0
+        )
 
         # Only the convex part of the Lagrangian's curvature is charged; the concave part would only slow a descent.
         convex = np.where(np.abs(u) <= np.abs(step), np.abs(multiplier), np.maximum(multiplier * np.sign(u), 0))

@@ -16,8 +16,8 @@ from gridgas.networks._checks import Vector
 
 MAX_ROUNDS = 150
 # Curves joined across periods, as by gas stored in pipes, make the basis dense and every round a fresh start for the
-# simplex method. Past this many pivots, the next rounds go to the interior-point method.
-MANY_PIVOTS, INTERIOR_ROUNDS = 3000, 20
+# simplex method. Past this much work, the next rounds go to the interior-point method.
+MUCH_WORK, INTERIOR_ROUNDS = 2e6, 20
 TIE = 1e-7  # A reduced cost under this is a tie.
 
 
@@ -69,6 +69,7 @@ class Loop:
         highs, program, zoom = self._highs, self.program, self._zoom
         feasible: Point | None = None
         interior_until = 0
+        highs.perturb(zoom is None)
         for round_ in range(MAX_ROUNDS):
             highs.sync()
             for approximation in (zoom, curves):
@@ -76,7 +77,7 @@ class Loop:
                     approximation.place()
             try:
                 x, row_dual, column_dual = highs.solve(effort, interior=round_ < interior_until)
-                if curves and round_ < 2 and highs.pivots > max(MANY_PIVOTS, 1.5 * len(program.curves)):
+                if curves and round_ < 2 and not interior_until and highs.simplex_work() > MUCH_WORK:
                     interior_until = INTERIOR_ROUNDS
                 point = self._point(objective, x, row_dual, column_dual)
                 known = len(program.rows)

@@ -178,6 +178,20 @@ class Program:
             self, rows=Rows(sp.vstack([rows.matrix, sp.csr_array(matrix)], format="csr"), lower, upper), look=None
         )
 
+    def within(self, columns: Mask) -> Program:
+        """A snapshot of these columns alone, without the curves and pairs that reach beyond them."""
+        position, rows = np.cumsum(columns) - 1, self.rows
+        curves = self.curves[columns[self.curves.base] & columns[self.curves.square]]
+        return Program(
+            self.lower[columns],
+            self.upper[columns],
+            Rows(rows.matrix[:, columns], rows.lower, rows.upper),
+            self.integer[columns],
+            Curves(position[curves.base], position[curves.square], curves.scale),
+            position[self.pairs[columns[self.pairs].all(axis=1)]],
+            self.periods,
+        )
+
     def fixing(self, columns: Mask | Indices, values: Any) -> Program:
         """The same rows, with some columns held."""
         lower, upper = self.lower.copy(), self.upper.copy()

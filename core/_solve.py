@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 
+from pyomo.common.gc_manager import PauseGC
+
 from gridgas.core._candidate import Hooks
 from gridgas.core._effort import Effort, OutOfTime
 from gridgas.core._explain import explain, explain_response
@@ -32,7 +34,8 @@ def solve(hooks: Hooks, settings: Settings, effort: Effort) -> Result:
     if effort.remaining <= 0:
         cause = "was interrupted" if effort.run.interrupted else "reached its time limit"
         hooks.problem.assembly.notes.append(f"The solve {cause}. This is the best answer found until then.")
-    return tabulate(hooks, outcome, settings, effort)
+    with PauseGC():
+        return tabulate(hooks, outcome, settings, effort)
 
 
 @contextmanager

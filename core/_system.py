@@ -10,6 +10,7 @@ from types import MappingProxyType
 from typing import Any, Self
 
 import pandas as pd
+from pyomo.common.gc_manager import PauseGC
 
 from gridgas.core._assembly import Assembly
 from gridgas.core._candidate import Hooks
@@ -126,4 +127,5 @@ def _compile(
     horizon: Horizon,
     states: Mapping[str, Any],
 ) -> Problem:
-    return Problem(Assembly(grid, gas, horizon, plugins, states))
+    with PauseGC():  # Building makes many objects and no garbage, so collecting only costs time.
+        return Problem(Assembly(grid, gas, horizon, plugins, states))

@@ -7,7 +7,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from gridgas.core import InputError, Model, Plugin, register
-from gridgas.plugins._fields import by_element, index_set, numbers, selection
+from gridgas.plugins._fields import by_element, flat, index_set, numbers, selection
 
 NUMBERS = ("min_up_h", "min_down_h", "startup_cost", "shutdown_cost", "startup_mw", "shutdown_mw", "initial_h")
 
@@ -119,7 +119,7 @@ class Commitment(Plugin):
         was_on = block.initial.get(label, (None,))[0]
         for t in model.periods:
             p[t].bounds = (0, None)
-            if (*(label if isinstance(label, tuple) else (label,)), t) in generators.ramp:
+            if (*flat(label), t) in generators.ramp:
                 generators.ramp[label, t].deactivate()
             block.floor[label, t] = p[t] >= unit.min_mw * on[t]
             block.ceiling[label, t] = p[t] - unit.max_mw * on[t] <= 0

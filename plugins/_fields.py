@@ -62,6 +62,11 @@ def index_set(labels: Iterable[Any]) -> Any:
     return pyo.Set(initialize=labels, dimen=None if any(isinstance(label, tuple) for label in labels) else 1)
 
 
+def flat(label: Any) -> tuple[Any, ...]:
+    """A label as Pyomo spreads it into an index."""
+    return label if isinstance(label, tuple) else (label,)
+
+
 def finite(bound: float) -> float | None:
     """A bound as Pyomo wants it."""
     return bound if math.isfinite(bound) else None

@@ -7,7 +7,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from gridgas.core import InputError, Model, Plugin, register
-from gridgas.plugins._fields import finite, index_set, numbers, table_and_index
+from gridgas.plugins._fields import finite, flat, index_set, numbers, table_and_index
 
 
 @register("generators")
@@ -57,19 +57,18 @@ class Generators(Plugin):
         return {label: output[t].value for label, output in block.output.items()}
 
     def _add_ramps(self, block: Any, model: Model) -> None:
-        block.ramp = pyo.Constraint(index_set(model.grid.units), model.periods)
-        model.describe(block.ramp, "ramp", "MW", kind="unit")
+        rows = {}
         for label, unit in model.grid.units.items():
-            up, down, p = (
-                unit.ramp_up_mw_per_h * model.step_h,
-                unit.ramp_down_mw_per_h * model.step_h,
-                block.output[label],
-            )
+            up, down = unit.ramp_up_mw_per_h * model.step_h, unit.ramp_down_mw_per_h * model.step_h
+            p, key, low, high = block.output[label], flat(label), finite(-down), finite(up)
             if label in block.previous_mw and min(up, down) < math.inf:
-                block.ramp[label, 0] = (finite(-down), p[0] - block.previous_mw[label], finite(up))
+                rows[*key, 0] = (low, p[0] - block.previous_mw[label], high)
             if min(up, down) < unit.max_mw - unit.min_mw:
-                for t in model.periods[1:]:
-                    block.ramp[label, t] = (finite(-down), p[t] - p[t - 1], finite(up))
+                rows |= {(*key, t): (low, p[t] - p[t - 1], high) for t in model.periods[1:]}
+        block.ramp = pyo.Constraint(
+            index_set(model.grid.units), model.periods, rule=lambda _, *index: rows.get(index, pyo.Constraint.Skip)
+        )
+        model.describe(block.ramp, "ramp", "MW", kind="unit")
 
     def _add_costs(self, block: Any, model: Model) -> None:
         units, p = model.grid.units, block.output
