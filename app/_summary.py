@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from gridgas._printable import printable
+from gridgas._totals import over_time, resources
 from gridgas.core._labels import sentences
 from gridgas.core._result import Result
 from gridgas.networks._units import FLOW_UNITS
@@ -44,15 +45,19 @@ def summary(result: Result) -> str:
 def _verdict(result: Result) -> list[str]:
     if count := len(result.violations):
         lines = [f"NOT SECURE: the audit found {_count(count, 'violation')}."]
-        lines += _wrapped(_sentences(result, result.violations, at_limit=False))
+        lines += _wrapped(limit_sentences(result, result.violations, at_limit=False))
     else:
         lines = ["Secure: the audit found no limit broken."]
     for key, what, unit, per_hour in (
         ("load_shed_mw", "electric", "MWh", 1.0),
         ("gas_shed_flow", "gas", result.units.get("quantity", ""), _quantity_per_hour(result)),
     ):
-        if (shed := _sum(result, key) * per_hour) > 1e-6:
-            lines.append(f"LOAD IS SHED: {_figure(shed)} {unit} of {what} load goes unserved.")
+        if (shed := over_time(result, key) * per_hour) > 1e-6:
+            lines.append(f"LOAD IS SHED: {figure(shed)} {unit} of {what} load goes unserved.")
+    return lines + _wrapped(status_lines(result), "")
+
+
+def status_lines(result: Result) -> list[str]:
     if result.status == "optimal":
         status = "optimal"
     elif math.isfinite(result.gap):
@@ -62,13 +67,13 @@ def _verdict(result: Result) -> list[str]:
     mode = result.settings.get("mode", "bilevel")
     route = f"mode {mode}" + (f", route {result.method}" if result.method != mode else "")
     size = f"{_count(len(result.periods), 'period')} of {result.step_h:g} h"
-    lines += _wrapped([f"Status: {status}.", f"Solved {size} in {result.seconds:.1f} s: {route}."], "")
+    lines = [f"Status: {status}.", f"Solved {size} in {result.seconds:.1f} s: {route}."]
     if check := result.follower_check:
         if math.isclose(check.returned, check.alone, rel_tol=1e-5, abs_tol=1e-6):
             text = "passed. Solved alone, the gas network has the same cost."
         else:
             text = f"solved alone, the gas network costs {check.alone:,.2f}, against {check.returned:,.2f} here."
-        lines += _wrapped([f"Follower check: {text}"], "") if result.units else []
+        lines += [f"Follower check: {text}"] if result.units else []
     return lines
 
 
@@ -80,24 +85,24 @@ def _costs(result: Result) -> list[str]:
         if not own and follower != bool(result.units):
             continue
         parts = by_plugin[own].sort_values(key=abs, ascending=False, kind="stable")
-        lines.append(_line(title, _money(total)))
-        lines += [_line(f"  {name}", _money(cost)) for name, cost in parts.iloc[:MOST].items()]
+        lines.append(_line(title, money(total)))
+        lines += [_line(f"  {name}", money(cost)) for name, cost in parts.iloc[:MOST].items()]
         if len(parts) > MOST:
-            lines.append(_line(f"  {len(parts) - MOST} more", _money(parts.iloc[MOST:].sum())))
+            lines.append(_line(f"  {len(parts) - MOST} more", money(parts.iloc[MOST:].sum())))
     return lines
 
 
 def _electricity(result: Result) -> list[str]:
     lines = _totals(result, {"load_mw": "load", "load_shed_mw": "load shed", "gas_fired_mw": "gas-fired output"}, "MWh")
-    for resource in _resources(result):
-        available, used, converted = (_sum(result, f"{resource}_{part}_mw") for part in _RESOURCE_PARTS)
-        lines.append(_line(f"{resource} available", _figure(available), "MWh"))
+    for resource in resources(result):
+        available, used, converted = (over_time(result, f"{resource}_{part}_mw") for part in _RESOURCE_PARTS)
+        lines.append(_line(f"{resource} available", figure(available), "MWh"))
         parts = {"used": used, "converted": converted, "curtailed and lost": available - used - converted}
         if f"{resource}_converted_mw" not in result.totals:
             parts = {"used": used, "curtailed": available - used}
         for name, mwh in parts.items():
             share = f"  {abs(mwh) / available:6.1%}" if available > 0 else ""
-            lines.append(_line(f"  {name}", _figure(mwh), f"MWh{share}"))
+            lines.append(_line(f"  {name}", figure(mwh), f"MWh{share}"))
     return lines
 
 
@@ -110,21 +115,21 @@ def _gas(result: Result) -> list[str]:
     lines = _totals(result, labels, unit, _quantity_per_hour(result))
     for name, tables in result.plugins.items():
         if "stored" in tables and tables.units.get("stored") == unit and len(stored := tables["stored"]):
-            lines.append(_line(f"in store at the end: {name}", _figure(float(stored.iloc[-1].sum())), unit))
+            lines.append(_line(f"in store at the end: {name}", figure(float(stored.iloc[-1].sum())), unit))
     return lines
 
 
 def _co2(result: Result) -> list[str]:
     lines = _totals(result, {"co2_credit_t_per_h": "credit for power-to-gas"}, "t")
     # Power-to-gas alone fills the total with its credit, which would read as a system that emits less than nothing.
-    emitted = _sum(result, "co2_t_per_h") + _sum(result, "co2_credit_t_per_h")
-    return ([_line("emitted, before any credit", _figure(emitted), "t")] if abs(emitted) > 1e-6 else []) + lines
+    emitted = over_time(result, "co2_t_per_h") + over_time(result, "co2_credit_t_per_h")
+    return ([_line("emitted, before any credit", figure(emitted), "t")] if abs(emitted) > 1e-6 else []) + lines
 
 
 def _others(result: Result) -> list[str]:
-    placed = _PLACED | {f"{resource}_{part}_mw" for resource in _resources(result) for part in _RESOURCE_PARTS}
+    placed = _PLACED | {f"{resource}_{part}_mw" for resource in resources(result) for part in _RESOURCE_PARTS}
     names = [name for name in result.totals if name not in placed]
-    lines = [_line(name, _figure(result.totals[name].mean()), "on average") for name in names[:MOST]]
+    lines = [_line(name, figure(result.totals[name].mean()), "on average") for name in names[:MOST]]
     return lines + [f"  and {len(names) - MOST} more, in result.totals"] * (len(names) > MOST)
 
 
@@ -134,7 +139,7 @@ def _binding(result: Result) -> list[str]:
     # Each group has a list of its own, so that many wells cannot crowd out one pressure.
     ranks = [_rank(result, plugin, kind) for plugin, kind in zip(table["plugin"], table["kind"], strict=True)]
     groups = table.groupby(pd.Series(ranks, table.index, dtype=int))
-    lines = [line for _, rows in groups for line in _sentences(result, rows, at_limit=True)]
+    lines = [line for _, rows in groups for line in limit_sentences(result, rows, at_limit=True)]
     held: dict[str, set[Any]] = {}
     for row in units.itertuples():
         end = "maximum" if row.side == "max" else "minimum"
@@ -153,7 +158,7 @@ def _rank(result: Result, plugin: str, kind: str) -> int:
     return 3 if not _is_follower(result, plugin) else 2 if kind == "well" else 1
 
 
-def _sentences(result: Result, table: pd.DataFrame, *, at_limit: bool) -> list[str]:
+def limit_sentences(result: Result, table: pd.DataFrame, *, at_limit: bool) -> list[str]:
     """The limits that matter in most periods come first, and a line is named with its buses."""
     if not len(table):
         return []
@@ -179,28 +184,19 @@ def _is_follower(result: Result, name: str) -> bool:
     return name in result.plugins and result.plugins[name].level == "follower"
 
 
-def _resources(result: Result) -> list[str]:
-    named = [name.removesuffix("_available_mw") for name in result.totals if name.endswith("_available_mw")]
-    return [resource for resource in named if f"{resource}_used_mw" in result.totals]
-
-
 def _quantity_per_hour(result: Result) -> float:
     return FLOW_UNITS[result.units["flow"]].per_hour if result.units else 1.0
 
 
-def _sum(result: Result, total: str) -> float:
-    return float(result.totals[total].sum()) * result.step_h if total in result.totals else 0.0
-
-
 def _totals(result: Result, labels: dict[str, str], unit: str, factor: float = 1.0) -> list[str]:
     present = {total: label for total, label in labels.items() if total in result.totals}
-    return [_line(label, _figure(factor * _sum(result, total)), unit) for total, label in present.items()]
+    return [_line(label, figure(factor * over_time(result, total)), unit) for total, label in present.items()]
 
 
-def _line(label: str, figure: str, unit: str = "") -> str:
+def _line(label: str, number: str, unit: str = "") -> str:
     label = printable(label)
     label = label if len(label) <= 55 else f"{label[:52]}..."
-    return f"  {label} {figure:>{max(_LABEL + _FIGURE - len(label), 0)}} {unit}".rstrip()
+    return f"  {label} {number:>{max(_LABEL + _FIGURE - len(label), 0)}} {unit}".rstrip()
 
 
 def _wrapped(lines: Iterable[str], indent: str = "  ") -> list[str]:
@@ -210,11 +206,11 @@ def _wrapped(lines: Iterable[str], indent: str = "  ") -> list[str]:
     return [part for line in lines for part in wrapper.wrap(printable(line))]
 
 
-def _money(value: float) -> str:
+def money(value: float) -> str:
     return f"{round(value, 2) + 0.0:,.2f}"
 
 
-def _figure(value: float) -> str:
+def figure(value: float) -> str:
     """At least four significant digits, since a day's gas is 50 in one unit and 150,000 in another."""
     if abs(value) < 1e-6 or not math.isfinite(value):
         return "0.0" if math.isfinite(value) else str(value)
