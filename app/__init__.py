@@ -5,7 +5,10 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from gridgas._case import load_case
+    from gridgas._compare import compare
     from gridgas._result import Result
+    from gridgas._saving import load_result
+    from gridgas._sweep import sweep
     from gridgas._system import System
     from gridgas.core import InfeasibleError, InputError, Plugin, SolverError, register
     from gridgas.networks import GasNetwork, from_pandapipes, read_gaslib, read_matgas, read_matpower
@@ -18,18 +21,24 @@ __all__ = [
     "Result",
     "SolverError",
     "System",
+    "compare",
     "from_pandapipes",
     "load_case",
+    "load_result",
     "read_gaslib",
     "read_matgas",
     "read_matpower",
     "register",
+    "sweep",
 ]
 
 # Names load on first use, so that the command line starts without pandapower and Pyomo.
 _HOMES = {
     "._case": ["load_case"],
+    "._compare": ["compare"],
     "._result": ["Result"],
+    "._saving": ["load_result"],
+    "._sweep": ["sweep"],
     "._system": ["System"],
     ".core": ["InfeasibleError", "InputError", "Plugin", "SolverError", "register"],
     ".networks": ["GasNetwork", "from_pandapipes", "read_gaslib", "read_matgas", "read_matpower"],

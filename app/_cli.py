@@ -88,18 +88,60 @@ def settings_of(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def _run(arguments: argparse.Namespace) -> None:
+    from gridgas._saving import check_destination
+    from gridgas.networks._errors import InputError
+
+    if arguments.xlsx and arguments.out is None:
+        raise InputError("--xlsx is given without --out. Give the folder for the workbook, as in --out results.")
     system = system_of(arguments)
+    if arguments.out is not None:
+        check_destination(arguments.out, xlsx=arguments.xlsx)
     try:
         result = system.solve(**settings_of(arguments), progress=sys.stderr.isatty())
     except KeyboardInterrupt as interrupt:
         if (best := getattr(interrupt, "result", None)) is not None:
+            if arguments.out is not None and Path(arguments.out, "summary.json").exists():
+                arguments.out = Path(arguments.out, "interrupted")  # Half an answer must not replace a whole one.
             _deliver(arguments, best)
         raise
     _deliver(arguments, result)
 
 
 def _deliver(arguments: argparse.Namespace, result: Result) -> None:
-    say(f"{_title(arguments)}\n\n{result.summary()}")
+    from gridgas._saving import save
+
+    try:
+        if arguments.out is not None:  # First, so that a reader who closes the pipe does not cost the files.
+            save(result, arguments.out, xlsx=arguments.xlsx, title=_title(arguments))
+    finally:
+        say(f"{_title(arguments)}\n\n{result.summary()}")
+    if arguments.out is not None:
+        say(f"\nSaved. Open {Path(arguments.out, 'report.html')}")
+
+
+def _compare(arguments: argparse.Namespace) -> None:
+    from gridgas._compare import compare, side_by_side
+    from gridgas._compare_runs import results_of
+
+    say(side_by_side(compare(results_of(arguments.runs, arguments.without, arguments.mode, sys.stderr.isatty()))))
+
+
+def _sweep(arguments: argparse.Namespace) -> None:
+    from gridgas._sweep import run
+    from gridgas._sweep_cases import case_variants, overview, raise_for_faults
+
+    settings = settings_of(arguments)
+    variants = case_variants(arguments.cases, arguments.vary, arguments.without, settings)
+    try:
+        table = run(variants, None, arguments.out, arguments.workers, arguments.scheduler, arguments.progress, settings)
+    except KeyboardInterrupt as interrupt:
+        if len(finished := getattr(interrupt, "result", ())):
+            say(f"Only {len(finished)} of {len(variants)} variants finished.\n\n{overview(finished)}")
+        raise
+    say(overview(table))
+    if arguments.out is not None:
+        say(f"\nReused {table['reused'].sum()} of {len(table)} rows. Open {Path(arguments.out, 'sweep.csv')}")
+    raise_for_faults(table)
 
 
 def _check(arguments: argparse.Namespace) -> None:
@@ -165,7 +207,27 @@ def _parser() -> argparse.ArgumentParser:
 
     run = command("run", _run, "solve a case and print a summary")
     add_case(run)
+    run.add_argument("--out", metavar="DIR", help="save the tables, a summary and report.html there")
+    run.add_argument("--xlsx", action="store_true", help="with --out, save the tables as a workbook too")
     add_settings(run)
+    compare = command("compare", _compare, "show saved results and cases side by side")
+    compare.add_argument("runs", nargs="+", metavar="RUN", help="a saved result's folder, or a case to solve")
+    for flag, value, how in (("--without", "NAME", "without this plugin"), ("--mode", "MODE", "in this mode")):
+        compare.add_argument(
+            flag, action="append", default=[], metavar=value, help=f"also run each case {how}; repeatable"
+        )
+    sweep = command("sweep", _sweep, "solve many cases, or many variants of one, into a table")
+    sweep.add_argument("cases", nargs="+", metavar="CASE", help="a case folder, or a bundled case")
+    for flag, value, text in (
+        ("--vary", "KEY=A,B", "values for a key of the case file, as in plugins.p2g.max_mw=0,100"),
+        ("--without", "NAME", "leave out a plugin"),
+    ):
+        sweep.add_argument(flag, action="append", default=[], metavar=value, help=f"{text}; repeatable")
+    sweep.add_argument("--out", metavar="DIR", help="write sweep.csv there, and resume from what is there")
+    sweep.add_argument("--workers", type=int, metavar="N", help="processes to use; one for each core by default")
+    sweep.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    sweep.add_argument("--progress", action=argparse.BooleanOptionalAction, help="show a bar; by default in a terminal")
+    add_settings(sweep)
     check = command("check", _check, "validate a case without solving it")
     add_case(check)
     add_settings(check, ("mode", "method"))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from typing import Any
 
 import pandas as pd
@@ -26,6 +27,31 @@ class Result(_result.Result):
     def summary(self) -> str:
         """The page that `gridgas run` prints: the audit's verdict, costs, energy, gas and what binds."""
         return summary(self)
+
+    def save(self, folder: str | os.PathLike[str], *, xlsx: bool = False) -> None:
+        """Write CSV tables, summary.json, report.html and, on request, tables.xlsx. `load_result` reads them back.
+
+        An earlier result in the folder is replaced, all or nothing. No other file is touched.
+        """
+        from gridgas._saving import save
+
+        save(self, folder, xlsx=xlsx)
+
+    def plot(self, name: str, variable: str | None = None, *, start: Any = None, end: Any = None) -> Any:
+        """A figure of the report as a Plotly figure, for the periods from `start` to `end`, both included.
+
+        `name` is "dispatch", "renewables", "gas_supply", "pressure_limits", "pressure", "power_price", "gas_price",
+        "network" or "congestion". With a `variable` it is a plugin's name, and `result[name][variable]` is drawn.
+        """
+        from gridgas._plot import plot
+
+        return plot(self, name, variable, start, end)
+
+    def to_pandapower(self, net: Any, period: Any) -> Any:
+        """A copy of the net that was solved, with one period's schedule written in, ready for `pandapower.runpp`."""
+        from gridgas._write_back import to_pandapower
+
+        return to_pandapower(self, net, period)
 
     def __repr__(self) -> str:
         verdict = f"{len(self.violations)} violations" if len(self.violations) else "secure"
