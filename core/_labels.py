@@ -130,7 +130,8 @@ def spans(positions: list[int], index: pd.Index) -> str:
         run = [at for _, at in group]
         ends = [f"{index[at]:%Y-%m-%d %H:%M}" if timed else str(index[at]) for at in sorted({run[0], run[-1]})]
         runs.append((" to " if timed else "-").join(ends))
-    text = ", ".join(runs[:6]) + (f" and {len(runs) - 6} more runs" if len(runs) > 6 else "")
+    most = 2 if timed else 6
+    text = ", ".join(runs[:most]) + (f" and more, {len(ordered):,} periods in all" if len(runs) > most else "")
     return text if timed or not text else f"period{'s' * (len(ordered) > 1)} {text}"
 
 

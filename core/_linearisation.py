@@ -21,6 +21,7 @@ PATIENT_ROUNDS = 40
 FIRST_PENALTY, LAST_PENALTY = 30.0, 3e5
 FLAT_CHARGE = 2e-7
 STATIONARY = 3e-6
+CAUTION = 10.0
 
 
 class Linearisation:
@@ -43,13 +44,13 @@ class Linearisation:
         self._secants = np.where(highs.program.lower[self._curves.base] >= 0, 1.0, 0.5)
         self.begin(None, 1.0)
 
-    def begin(self, start: Vector | None, period_cost: float) -> None:
+    def begin(self, start: Vector | None, period_cost: float, *, cautious: bool = False) -> None:
         """Start from a point, or else from a secant through zero, which splits flows as a linear network would."""
         count = len(self._curves)
         self._secant, self._money = start is None, period_cost
         self._u = np.zeros(count) if start is None else self._curves.argument(start)
         self._width, self._last_step = np.full(count, 0.01), np.zeros(count)
-        self._curvature, self._damping = np.zeros(count), np.zeros(count)
+        self._curvature, self._damping = np.zeros(count), np.full(count, cautious * CAUTION * period_cost)
         self.penalty, self._flat = FIRST_PENALTY * period_cost, FLAT_CHARGE * period_cost
         self._rounds = self._calm = self._stuck = 0
         self._last_value = self._last_slack = self.error = np.inf

@@ -26,13 +26,14 @@ class Loop:
 
     def __init__(self, program: Program) -> None:
         self.program, self._highs = program, Highs(program)
-        self._columns = np.arange(program.columns)
+        self._columns, self._bounds = np.arange(program.columns), (program.lower, program.upper)
         self._curves = Linearisation(self._highs) if len(program.curves) else None
         self._zoom: Zoom | None = None
         self.bound = -math.inf  # What the last `minimise` proved on its way.
         self.period_cost = 1.0
 
     def restrict(self, lower: Vector, upper: Vector) -> None:
+        self._bounds = lower, upper
         self._highs.set_bounds(self._columns, lower, upper)
 
     def hold(self, objective: Objective, point: Point) -> None:
@@ -63,7 +64,26 @@ class Loop:
         self._highs.cost_scale = float(np.clip(1e4 / self.period_cost, 1e-2, 1e4))
         self._set_costs(objective, scaled_by)
         curves.begin(start, self.period_cost)
+        if start is None or not self._admits(start):
+            return self._rounds(objective, effort, curves)
+        # The first steps know nothing of the curvature, and may leap from a good start into a worse valley.
+        with suppress(Stalled):
+            point = self._rounds(objective, effort, curves)
+            if point.value <= objective(start) + 1e-6 * objective.size(start):
+                return point
+        curves.begin(start, self.period_cost, cautious=True)
         return self._rounds(objective, effort, curves)
+
+    def _admits(self, x: Vector) -> bool:
+        """Whether x is feasible, to the tolerance of another solver."""
+        program, rows, (lower, upper) = self.program, self.program.rows, self._bounds
+        x = x[: program.columns]
+        activity = rows.matrix @ x
+        errors = [
+            np.abs(activity - np.clip(activity, rows.lower, rows.upper)) / (1 + np.abs(activity)),
+            program.curves.error(x),
+        ]
+        return bool(np.r_[np.abs(x - np.clip(x, lower, upper)) / (1 + np.abs(x)), *errors].max() <= 1e-4)
 
     def _rounds(self, objective: Objective, effort: Effort, curves: Linearisation | None) -> Point:
         highs, program, zoom = self._highs, self.program, self._zoom

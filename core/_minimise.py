@@ -78,8 +78,8 @@ def minimise(
 def _other_starts(program: Program, hint: Vector | None) -> Iterator[Vector]:
     if hint is not None:
         yield hint
-    generator, curves = np.random.default_rng(0), program.curves
+    rng, curves = np.random.default_rng(0), program.curves
     for _ in range(RANDOM_STARTS):
         x = np.clip(0.0, program.lower, program.upper) if hint is None else hint.copy()
-        x[curves.base] += generator.uniform(-0.5, 0.5, len(curves)) * curves.scale
+        x[curves.base] += rng.uniform(-0.5, 0.5, len(curves)) * curves.scale
         yield x

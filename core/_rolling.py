@@ -51,12 +51,15 @@ def roll(
             gc.collect()  # A Pyomo model is full of cycles.
     whole = _joined(kept)
     gas = [name for name in whole.costs if name in whole.plugins and whole[name].level == "follower"]
+    gas_cost, check = float(whole.costs[gas].to_numpy().sum()), whole.follower_check
     return replace(
         whole,
+        # Each window was checked with its look-ahead, so only the difference applies to the periods that were kept.
+        follower_check=check and FollowerCheck(gas_cost, gas_cost + check.alone - check.returned),
         status="feasible",
         gap=math.inf,
         electricity_cost=float(whole.costs.drop(columns=gas).to_numpy().sum()),
-        gas_cost=float(whole.costs[gas].to_numpy().sum()),
+        gas_cost=gas_cost,
         seconds=effort.elapsed,
     )
 

@@ -31,7 +31,7 @@ class Generators(Plugin):
             if not unit.has_cost and unit.min_mw < unit.max_mw:
                 table, index = table_and_index(label)
                 raise InputError(
-                    f"unit {label!r} has no cost. Give it one, even of 0, with "
+                    f"unit {label!r} has no cost. Give it one, even of 0: as a bid in a case folder, or with "
                     f"pandapower.create_poly_cost(net, {index}, {table!r}, cp1_eur_per_mw=...)."
                 )
         block.previous_mw = model.state or numbers(model, self.initial_mw, units, "initial_mw", "unit")

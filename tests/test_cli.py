@@ -125,7 +125,8 @@ def outside_plugin(monkeypatch):
         ("", 0, 0, ""),
         ("[plugins.gas_loads]\nscale = [1, 2]", 2, 2, "error: plugin 'gas_loads': scale has 2 values"),
         ("[plugins.gas_loads]\nscale = 1000", 0, 3, "infeasible: "),
-        ("[plugins.trader]", 0, 4, "solver failed: The cost is unbounded"),
+        ("[plugins.trader]", 0, 3, "infeasible: The follower's cost is unbounded"),
+        ('[plugins.trader]\n[solve]\nmode = "combined"', 0, 4, "solver failed: The cost is unbounded"),
     ],
 )
 def test_exit_codes(run, tmp_path, toml, checked, solved, message):

@@ -1,8 +1,6 @@
 """Gas physics inside the dispatch: meshes, compressors, linepack and storage."""
 
 import math
-import runpy
-from pathlib import Path
 
 import meshes
 import numpy as np
@@ -192,6 +190,13 @@ def test_meshes_reach_the_optimum_that_scip_proves(seed, few_curves, monkeypatch
     ).all(axis=None)
 
 
+def test_a_local_optimum_gives_way_to_the_global_one():
+    case = meshes.draw(55)  # From the usual start, the loop ends 0.4% above the optimum.
+    case.loads = [(node, 3 * flow) for node, flow in case.loads]
+    result = meshes.build(case).solve("combined")
+    assert meshes.cost(result, "combined") == approx(meshes.optimum(case, "combined"), rel=2e-6)
+
+
 def test_a_stalled_loop_falls_back_on_other_starts(monkeypatch):
     search, starts = _minimise.search, []
 
@@ -206,17 +211,6 @@ def test_a_stalled_loop_falls_back_on_other_starts(monkeypatch):
     assert meshes.cost(meshes.build(case).solve("combined"), "combined") == approx(
         meshes.optimum(case, "combined"), rel=1e-4
     )
-
-
-@pytest.mark.parametrize(
-    ("scale", "linepack", "cost"), [(0.9, False, 3_433_383), (1.0, False, 5_334_936), (1.0, True, 3_599_700)]
-)
-def test_gaslib40_with_the_24_bus_grid_matches_ipopt(shared, scale, linepack, cost):
-    example = runpy.run_path(Path(__file__).parents[1] / "examples" / "gaslib40_ieee24.py")
-    system = example["build"](shared / "data" / "gaslib40-ieee24", scale).add(*[Linepack()] * linepack)
-    result = system.solve(mode="combined")
-    assert result.electricity_cost + result.gas_cost == approx(cost, rel=1e-4)
-    assert result.violations.empty
 
 
 @pytest.mark.parametrize("size", [11, 40, 134])

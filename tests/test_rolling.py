@@ -27,6 +27,8 @@ def test_looking_to_the_end_gives_the_single_solve():
     system = gg.load_case("pjm5-gas7").without("pressure_limits")
     whole, rolled = system.solve("combined"), system.solve("combined", window=5, look_ahead=24)
     assert rolled.electricity_cost + rolled.gas_cost == approx(whole.electricity_cost + whole.gas_cost, rel=1e-9)
+    checked = system.solve(window=8, look_ahead=4)
+    assert checked.follower_check == approx((checked.gas_cost, checked.gas_cost))
     assert set(rolled.violations["period"]) == set(whole.violations["period"])
 
 
