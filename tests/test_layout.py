@@ -1,0 +1,87 @@
+"""The layout's import rules, and the public names."""
+
+import ast
+import dataclasses
+import importlib
+import inspect
+import re
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+MODULES = ["gridgas", "gridgas.core", "gridgas.networks", "gridgas.plugins", "gridgas.testing"]
+MADE_BY_GRIDGAS = {"Result", "Model", "Candidate", "GasFlow", "Link", "Pipe", "Station"}
+
+
+def imports(folder):
+    for path in (ROOT / folder).glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                yield from ((path.name, alias.name) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                assert node.level == 0, f"{path} has a relative import"
+                yield from ((path.name, f"{node.module}.{alias.name}") for alias in node.names)
+
+
+@pytest.mark.parametrize(
+    ("folder", "allowed"),
+    [
+        ("networks", r"gridgas\.networks\..*"),
+        ("core", r"gridgas\.(networks|core)\..*"),
+        ("plugins", r"gridgas\.plugins\..*|gridgas\.(core|networks)\.[A-Za-z]\w*"),
+    ],
+)
+def test_a_folder_imports_only_what_it_may(folder, allowed):
+    ours = [(file, name) for file, name in imports(folder) if name.startswith("gridgas")]
+    assert ours and [(file, name) for file, name in ours if not re.fullmatch(allowed, name)] == []
+
+
+def test_plugins_touch_nothing_private_and_the_core_names_no_device():
+    for path in (ROOT / "plugins").glob("*.py"):
+        assert not re.findall(r"(?<!self)\._[a-z]", re.sub(r"(?m)^from .*", "", path.read_text())), path.name
+    for path in (ROOT / "core").glob("*.py"):
+        devices = r"\b(wind|solar|generators?|wells?|compressors?|batter(?:y|ies)|p2g|linepack|reserve|commitment)\b"
+        assert not re.findall(devices, path.read_text(), re.IGNORECASE), path.name
+
+
+def test_every_other_module_is_plainly_private():
+    public = [path for folder in ("app", "core", "networks", "plugins") for path in (ROOT / folder).glob("[!_]*.py")]
+    assert public == [ROOT / "app" / "testing.py"]
+
+
+def signature(function):
+    bare = [p.replace(annotation=p.empty) for p in inspect.signature(function).parameters.values() if p.name != "self"]
+    return str(inspect.Signature(bare))
+
+
+def public_api():
+    seen = set()
+    for module in map(importlib.import_module, MODULES):
+        for name in module.__all__:
+            thing, title = getattr(module, name), f"{module.__name__}.{name}"
+            described = thing not in seen and name not in MADE_BY_GRIDGAS and not name.endswith("Error")
+            yield title + (signature(thing) if described else "")
+            if inspect.isclass(thing) and thing not in seen and module.__name__ != "gridgas.plugins":
+                fields = [field.name for field in dataclasses.fields(thing)] if dataclasses.is_dataclass(thing) else []
+                for member in sorted({*dir(thing), *fields} - set(dir(Exception))):
+                    if not member.startswith("_"):
+                        value = getattr(thing, member, None)
+                        yield f"{title}.{member}{signature(value) if inspect.isfunction(value) else ''}"
+            seen.add(thing)
+
+
+def test_the_public_names_are_those_that_were_promised():
+    assert list(public_api()) == (ROOT / "tests" / "fixtures" / "public_api.txt").read_text().splitlines()
+
+
+def test_the_docs_list_every_public_name():
+    listed = set(re.findall(r"`(\w+)`", (ROOT / "docs" / "api.md").read_text())) - {"gridgas"}
+    assert listed == {name for module in map(importlib.import_module, MODULES) for name in module.__all__}
+
+
+def test_the_plugin_reference_names_every_field():
+    plugins, rows = importlib.import_module("gridgas.plugins"), (ROOT / "docs" / "plugins.md").read_text().splitlines()
+    for name in plugins.__all__:
+        (row,) = [row.split("|") for row in rows if row.startswith("|") and f"`{name}`" in row.split("|")[1]]
+        assert re.findall(r"`(\w+)`", row[2]) == [field.name for field in dataclasses.fields(getattr(plugins, name))]
