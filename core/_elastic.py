@@ -16,11 +16,13 @@ from gridgas.core._loop import MAX_ROUNDS
 from gridgas.core._problem import Problem
 from gridgas.core._program import Infeasible, Objective, Program, Rows, Stalled, Unbounded, select
 from gridgas.core._search import search
+from gridgas.core._structure import row_spans
 from gridgas.networks._checks import Vector
 
 # A requirement such as a floor is the likeliest cause, then any other constraint, then a capacity. An unmet balance
 # says least, so it is the explanation only where nothing else can be. The values are weights when all may give.
 RANKS = {"requirement": 1.0, "constraint": 1.5, "capacity": 30.0, "balance": 1000.0}
+SECONDS_FOR_ROWS = 10.0
 Group = tuple[Family, str]
 
 
@@ -30,6 +32,7 @@ class Remedy(NamedTuple):
     entries: list[tuple[Any, ...]]
     size: float
     conflict: list[Group]
+    enough: bool  # False if the plugins were still adding rows, so that more may have to give.
 
 
 class _Side(NamedTuple):
@@ -50,7 +53,7 @@ class Elastic:
 
     def remedy(self, effort: Effort, only: Group | None = None) -> Remedy | None:
         """With `only` that group giving, or with all; None if that is not enough."""
-        width = self.problem.width
+        width, patience = self.problem.width, effort.but(seconds=SECONDS_FOR_ROWS)
         for _ in range(MAX_ROUNDS):
             program, sides = self._program(only)
             sizes: dict[Group, list[float]] = {}
@@ -67,7 +70,8 @@ class Elastic:
                 point = search(program.within(kept), Objective.of(cost[kept]), effort).point
             except (Infeasible, Stalled, Unbounded):
                 return None
-            if self.period is not None or not self.look(point.x[:width]):
+            enough = self.period is not None or not self.look(point.x[:width])
+            if enough or patience.remaining <= 0:
                 break
         excess = point.x[kept[:width].sum() :]
         entries = [
@@ -77,7 +81,7 @@ class Elastic:
         ]
         # With discrete choices, the duals of one do not show what stands in the way of another.
         conflict = [side.group for side in sides if program.discrete or abs(point.row_dual[side.row]) > 1e-9]
-        return Remedy(entries, float((excess / scale).sum()), list(dict.fromkeys(conflict)))
+        return Remedy(entries, float((excess / scale).sum()), list(dict.fromkeys(conflict)), enough)
 
     def _program(self, only: Group | None) -> tuple[Program, list[_Side]]:
         """Bounds that may give become rows, and each side of each row that may give gets a slack column."""
@@ -110,7 +114,7 @@ class Elastic:
         program, rows = self.problem.program, self.problem.program.rows
         if self.period is None:
             return program
-        first, last = self.problem.row_spans()
+        first, last = row_spans(self.problem)
         kept = np.flatnonzero((first == self.period) & (last == self.period))
         alone = Rows(rows.matrix[kept], rows.lower[kept], rows.upper[kept], [rows.tags[row] for row in kept])
         return replace(program, rows=alone, periods=1)

@@ -47,7 +47,8 @@ def explain(problem: Problem, look: Callable[[Vector], bool], effort: Effort) ->
     effort = effort.but(seconds=SECONDS_FOR_ALTERNATIVES + 3 * (effort.elapsed - began))
     best, *others = [limit_table(remedy.entries, index) for remedy in _alone(elastic, together, effort) or [together]]
     scope = "One would exist" if period is None else f"To start with, {spans([period], index)} alone would have one"
-    lines = [f"No schedule meets every limit. {scope} if these gave way:", *(f"  {s}" for s in sentences(best, index))]
+    heading = f"{scope} if these gave way:" if together.enough else "These would have to give way, and perhaps more:"
+    lines = [f"No schedule meets every limit. {heading}", *(f"  {s}" for s in sentences(best, index))]
     for table in others[:3]:
         lines += ["Or instead:", *(f"  {s}" for s in sentences(table, index, most=3))]
     return InfeasibleError("\n".join(lines), best)
@@ -73,7 +74,7 @@ def _alone(elastic: Elastic, together: Remedy, effort: Effort) -> list[Remedy]:
     """The remedies in which a single group gives, the likeliest cause first."""
     found = []
     with suppress(OutOfTime):
-        for group in sorted(together.conflict, key=lambda group: RANKS[group[1]]):
-            if group[1] != "balance" and (remedy := elastic.remedy(effort, group)) and remedy.entries:
+        for group in sorted(together.conflict if together.enough else (), key=lambda group: RANKS[group[1]]):
+            if group[1] != "balance" and (remedy := elastic.remedy(effort, group)) and remedy.entries and remedy.enough:
                 found.append((RANKS[group[1]], remedy))
     return [remedy for _, remedy in sorted(found, key=lambda ranked: (ranked[0], ranked[1].size))]

@@ -20,6 +20,7 @@ from gridgas.core._problem import Problem
 from gridgas.core._program import Infeasible, Objective, Point, Program, Stalled, Unbounded
 from gridgas.core._search import Found, chosen, search, settle
 from gridgas.core._settings import Settings
+from gridgas.core._structure import coupling
 from gridgas.networks._checks import Vector
 
 DEFAULT_NODES = 20_000  # With no time limit, so that a search that cannot close its gap still ends.
@@ -46,7 +47,7 @@ def solve(problem: Problem, program: Program, settings: Settings, effort: Effort
             break
     else:
         raise Stalled(f"the follower's rows were still changing after {MAX_ROUNDS} rounds")
-    if joint is not None and not problem.coupling():
+    if joint is not None and not coupling(problem):
         # The leader does not feel the follower, so its prices are those of its own problem.
         outcome = replace(outcome, power_duals=joint.point.row_dual)
     if settings.big_m is not None:
@@ -78,7 +79,7 @@ def _exact(
 ) -> Outcome:
     conditions = Conditions(problem, program, x, settings)
     # Rows that a follower adds on demand are missing where no candidate has been, so no bound holds there.
-    complete = settings.big_m is None and not (problem.follower_refines and (problem.coupling() or joint is None))
+    complete = settings.big_m is None and not (problem.follower_refines and (coupling(problem) or joint is None))
     limited = effort if settings.time_limit else effort.but(node_limit=DEFAULT_NODES)
     start = None if settings.big_m else conditions.lift(x)
     try:

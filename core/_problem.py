@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -12,9 +12,9 @@ import numpy as np
 import pyomo.environ as pyo
 import scipy.sparse as sp
 from pyomo.core.base.var import VarData
-from pyomo.repn import generate_standard_repn
 
 from gridgas.core._assembly import Assembly, Injections, Part
+from gridgas.core._expressions import Entries, bounds_of, name_for, standard_form
 from gridgas.core._labels import Description, Family, Tag, period_axis
 from gridgas.core._plugin import blaming, overrides
 from gridgas.core._program import Curves, Objective, Program, Rows
@@ -50,24 +50,6 @@ class Variable:
     start: int
 
 
-@dataclass
-class _Entries:
-    rows: list[int] = field(default_factory=list)
-    columns: list[int] = field(default_factory=list)
-    values: list[float] = field(default_factory=list)
-
-    def add(self, row: int, columns: list[int], values: Iterable[float]) -> None:
-        self.rows += [row] * len(columns)
-        self.columns += columns
-        self.values += values
-
-    def matrix(self, rows: int, columns: int) -> sp.csr_array:
-        places = (np.array(self.rows, np.int32), np.array(self.columns, np.int32))
-        matrix = sp.csr_array((np.array(self.values, float), places), shape=(rows, columns))
-        matrix.eliminate_zeros()
-        return matrix
-
-
 class Problem:
     """The whole system as matrices. Each row has a `Tag`."""
 
@@ -96,8 +78,8 @@ class Problem:
                 self.power[part.name] = self._injected(part.power, "an injection of power")
                 self.gas[part.name] = self._injected(part.gas, "an injection of gas")
                 self.costs[part.name] = self._cost(part)
-                curves += [(*self._columns([base, square]), scale) for base, square, scale in part.curves]
-                pairs += [self._columns(pair) for pair in part.pairs]
+                curves += [(*self.columns([base, square]), scale) for base, square, scale in part.curves]
+                pairs += [self.columns(pair) for pair in part.pairs]
         rows = self._stack([*self._balances(), *sections])
 
         lower, upper = np.array(bounds or [(0.0, 0.0)], float).T.copy()
@@ -150,34 +132,6 @@ class Problem:
         period[self.program.curves.square] = period[self.program.curves.base]
         return period
 
-    def row_spans(self) -> tuple[Indices, Indices]:
-        """The first and last period of each row's columns. The first is above the last in a row that has none."""
-        entries, count = self.program.rows.matrix.tocoo(), len(self.program.rows)
-        first, last = np.full(count, self.periods), np.full(count, -1)
-        np.minimum.at(first, entries.row, self.column_periods[entries.col])
-        np.maximum.at(last, entries.row, self.column_periods[entries.col])
-        return first, last
-
-    def coupling(self) -> str | None:
-        """Where the leader depends on how the follower answers, in words; None if only on its being able to."""
-        program = self.program
-        chosen = self.follower & (program.lower < program.upper)
-        for name, (linear, squared) in self.costs.items():
-            if not self.assembly.parts[name].follower and ((abs(linear.matrix) + squared) @ chosen).any():
-                return f"the cost of plugin {name!r}"
-        for name, injected in self.power.items():
-            if chosen[injected.amounts.matrix.indices].any():
-                return f"the power that plugin {name!r} injects"
-        if chosen.any():
-            for row in np.flatnonzero((abs(program.rows.matrix) @ chosen > 0) & ~self.follower_rows):
-                if (tag := program.rows.tags[row]) is not None:
-                    return f"constraint {tag.family.name} of plugin {tag.family.plugin!r}"
-        for name, part in self.assembly.parts.items():
-            related = [variable for relation in (*part.curves, *part.pairs) for variable in relation[:2]]
-            if not part.follower and chosen[self._columns(related)].any():
-                return f"a nonlinear relation of plugin {name!r}"
-        return None
-
     def column_tags(self, columns: Indices) -> list[Tag]:
         owners = np.searchsorted([variable.start for variable in self.variables], columns, side="right") - 1
         found = (
@@ -194,20 +148,20 @@ class Problem:
         """An expression's columns, coefficients and constant."""
         if type(expression) is VarData and id(expression) in self._column:
             return [self._column[id(expression)]], (1.0,), 0.0
-        form = _standard_form(expression, what, quadratic=False)
-        return self._columns(form.linear_vars), form.linear_coefs, form.constant
+        form = standard_form(expression, what, quadratic=False)
+        return self.columns(form.linear_vars), form.linear_coefs, form.constant
 
     def row(self, constraint: Any, what: Any) -> tuple[list[int], Iterable[float], float, float, float]:
         """A constraint's columns, coefficients and bounds, and the constant that was moved into the bounds."""
         try:
             lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
         except ValueError as error:
-            raise InputError(f"{_name(what)} has a bound that is not a number: {error}") from None
+            raise InputError(f"{name_for(what)} has a bound that is not a number: {error}") from None
         columns, values, constant = self.linear(body, what)
         low, high = -math.inf if lower is None else lower, math.inf if upper is None else upper
         if not low <= high or low == math.inf or high == -math.inf:
             raise InputError(
-                f"{_name(what)} has a minimum of {low:g} and a maximum of {high:g}. Give numbers in that order."
+                f"{name_for(what)} has a minimum of {low:g} and a maximum of {high:g}. Give numbers in that order."
             )
         return columns, values, low - constant, high - constant, constant
 
@@ -243,10 +197,10 @@ class Problem:
             for scalar in scalars:
                 self._column[id(scalar)] = len(self.scalars)
                 self.scalars.append(scalar)
-                bounds.append(_bounds(scalar))
+                bounds.append(bounds_of(scalar))
         return bounds
 
-    def _columns(self, scalars: Iterable[Any]) -> list[int]:
+    def columns(self, scalars: Iterable[Any]) -> list[int]:
         try:
             return [self._column[id(scalar)] for scalar in scalars]
         except KeyError:
@@ -255,7 +209,7 @@ class Problem:
             ) from None
 
     def _constraints(self, part: Part) -> Rows:
-        entries, lower, upper, tags = _Entries(), [], [], []  # type: ignore[var-annotated]
+        entries, lower, upper, tags = Entries(), [], [], []  # type: ignore[var-annotated]
         for component in part.block.component_objects(pyo.Constraint, active=True):
             family = self._family(part, component)
             for key, constraint in component.items():
@@ -270,7 +224,7 @@ class Problem:
     def _injected(self, injections: Injections, what: str) -> Injected:
         places = sorted({*injections.fixed, *(place for place, _ in injections.variable)})
         first = {place: at * self.periods for at, place in enumerate(places)}
-        entries, constant = _Entries(), np.zeros(len(places) * self.periods)
+        entries, constant = Entries(), np.zeros(len(places) * self.periods)
         for place, values in injections.fixed.items():
             constant[first[place] : first[place] + self.periods] = values
         for (place, t), terms in injections.variable.items():
@@ -285,19 +239,19 @@ class Problem:
         return Injected(np.array(places, np.intp), Affine(entries.matrix(len(constant), self.width), constant))
 
     def _cost(self, part: Part) -> tuple[Affine, sp.csr_array]:
-        linear, squared, constant = _Entries(), _Entries(), np.zeros(self.periods)
+        linear, squared, constant = Entries(), Entries(), np.zeros(self.periods)
         for t, terms in enumerate(part.costs):
             for term in terms:
-                form = _standard_form(term, f"the cost in period {t}", quadratic=True)
-                linear.add(t, self._columns(form.linear_vars), form.linear_coefs)
+                form = standard_form(term, f"the cost in period {t}", quadratic=True)
+                linear.add(t, self.columns(form.linear_vars), form.linear_coefs)
                 constant[t] += form.constant
                 for (first, second), coefficient in zip(form.quadratic_vars, form.quadratic_coefs, strict=True):
                     if first is not second or not 0 <= coefficient < math.inf:
                         raise InputError(
-                            f"the cost has the term {coefficient:g} * {_name(first)} * {_name(second)}. Only positive "
-                            "multiples of one variable squared are solved; give a sum or difference its own variable."
+                            f"the cost has the term {coefficient:g} * {name_for(first)} * {name_for(second)}. "
+                            "Only positive multiples of one variable squared are solved; give a sum its own variable."
                         )
-                squared.add(t, self._columns(first for first, _ in form.quadratic_vars), form.quadratic_coefs)
+                squared.add(t, self.columns(first for first, _ in form.quadratic_vars), form.quadratic_coefs)
         step_h, shape = self.assembly.horizon.step_h, (self.periods, self.width)
         return Affine(step_h * linear.matrix(*shape), step_h * constant), step_h * squared.matrix(*shape)
 
@@ -350,48 +304,3 @@ class Problem:
             np.concatenate([[], *(rows.upper for rows in sections)]),
             [tag for rows in sections for tag in rows.tags],
         )
-
-
-def _standard_form(expression: Any, what: Any, *, quadratic: bool) -> Any:
-    if isinstance(expression, np.number):
-        expression = float(expression)
-    if not (isinstance(expression, int | float) or _is_scalar_expression(expression)):
-        raise InputError(
-            f"{_name(what)} is {str(expression)[:60]!r}. Give a number or an expression of single variables."
-        )
-    form = generate_standard_repn(expression, quadratic=quadratic)
-    if form.nonlinear_expr is not None:
-        raise InputError(
-            f"{_name(what)} is nonlinear in {_name(form.nonlinear_vars[0])}. Make it linear, "
-            "use model.signed_square, or linearise it in refine."
-        )
-    if not math.isfinite(sum(form.linear_coefs) + form.constant):
-        raise InputError(f"{_name(what)} has a coefficient that is NaN or infinite. Give finite numbers.")
-    return form
-
-
-def _is_scalar_expression(expression: Any) -> bool:
-    return hasattr(expression, "is_numeric_type") and expression.is_numeric_type() and not expression.is_indexed()
-
-
-def _bounds(scalar: Any) -> tuple[float, float]:
-    try:
-        low, high = (scalar.value, scalar.value) if scalar.fixed else scalar.bounds
-    except ValueError:
-        low = high = math.nan
-    if scalar.fixed and low is None:
-        low = high = math.nan
-    low, high = -math.inf if low is None else low, math.inf if high is None else high
-    if not low <= high:
-        raise InputError(
-            f"{_name(scalar)} has a minimum of {low:g} and a maximum of {high:g}. Give numbers in that order."
-        )
-    if not (scalar.is_continuous() or scalar.is_integer()):
-        raise InputError(f"{_name(scalar)} has the domain {scalar.domain}. Use a range of reals or of integers.")
-    return low, high
-
-
-def _name(what: Any) -> str:
-    if isinstance(what, str):
-        return what
-    return f"{'variable' if what.ctype is pyo.Var else 'constraint'} {what.getname()}"

@@ -19,6 +19,7 @@ from gridgas.core._problem import Problem
 from gridgas.core._result import FollowerCheck, Result, Tables
 from gridgas.core._settings import Settings
 from gridgas.core._solve import solve
+from gridgas.core._structure import row_spans
 from gridgas.networks._errors import InfeasibleError, InputError, SolverError
 
 JOIN_EVERY = 16  # Many small tables weigh far more than their numbers.
@@ -66,7 +67,7 @@ def roll(
 
 def require_carry(problem: Problem) -> None:
     """Refuse a plugin whose rows join periods but which carries nothing, as every seam would break those rows."""
-    rows, (first, last) = problem.program.rows, problem.row_spans()
+    rows, (first, last) = problem.program.rows, row_spans(problem)
     for family in dict.fromkeys(rows.tags[row].family for row in np.flatnonzero(first < last)):
         part = problem.assembly.parts.get(family.plugin)
         if part and not overrides(part.plugin, "carry"):

@@ -17,6 +17,7 @@ from gridgas.core._outcome import Outcome
 from gridgas.core._problem import Problem
 from gridgas.core._program import Objective, Program, Stalled, Unbounded
 from gridgas.core._settings import Settings
+from gridgas.core._structure import coupling
 from gridgas.networks._errors import InputError
 
 FOLLOWER_TOLERANCE = 1e-6
@@ -32,14 +33,14 @@ def route(problem: Problem, settings: Settings) -> str:
             f"plugin {family.plugin!r}: variable {family.name} is an integer, and a follower with integers has no "
             'optimality conditions. Make it continuous, move it to a leader plugin, or use mode="combined".'
         )
-    coupling = problem.coupling()
-    if coupling and settings.method == "two_stage":
+    tie = coupling(problem)
+    if tie and settings.method == "two_stage":
         raise InputError(
-            f'method="two_stage" would be wrong here, because {coupling} depends on how the follower answers. '
+            f'method="two_stage" would be wrong here, because {tie} depends on how the follower answers. '
             'Use method="kkt" or "auto".'
         )
     asked = settings.method == "kkt" or settings.big_m is not None or settings.mode == "nodal_pricing"
-    return "kkt" if coupling or asked else "two_stage"
+    return "kkt" if tie or asked else "two_stage"
 
 
 def dispatch(problem: Problem, program: Program, settings: Settings, effort: Effort) -> Outcome:

@@ -27,7 +27,9 @@ class LineLimits(Plugin):
     def refine(self, block: Any, model: Model, candidate: Candidate) -> None:
         grid, flow = model.grid, candidate.line_flow_mw
         excess = np.maximum(flow - grid.flow_max_mw[:, None], grid.flow_min_mw[:, None] - flow)
-        broken = worst_by_period(excess, grid.rating_mw, ROWS_PER_PERIOD)
+        broken = worst_by_period(
+            excess, grid.rating_mw, max(ROWS_PER_PERIOD, len(block.ptdf) // (5 * len(model.periods)))
+        )
         new = sorted({at for at, _ in broken} - set(block.ptdf))
         block.ptdf.update(zip(new, grid.ptdf_rows(new) if new else (), strict=True))
         for at, t in broken:

@@ -9,7 +9,7 @@ from pytest import approx
 from support import grid, one_node, one_pipe
 
 import gridgas as gg
-from gridgas.core import _explain
+from gridgas.core import _elastic, _explain
 from gridgas.plugins import Commitment, GasToPower, Loads, Reserve, Wind
 
 
@@ -31,6 +31,14 @@ def test_a_load_behind_a_thin_line(settings):
     assert "line 1, periods 1-2: flow 30 MW over its maximum" in str(error)
     assert "Or instead:\n  unit 2, periods 1-2: output 30 MW over its maximum" in str(error)
     assert causes(pickle.loads(pickle.dumps(error))) == causes(error)
+
+
+def test_an_explanation_that_was_cut_short_says_so(monkeypatch):
+    monkeypatch.setattr(_elastic, "SECONDS_FOR_ROWS", 0)
+    lines = [(1, 2, 0.1, 60), (2, 3, 0.1, 70)]
+    system = gg.System(grid([{"max": 50, "bid": 1}], {3: 100}, lines), None)  # Short of power before any line is seen.
+    error = failure(system)
+    assert "and perhaps more" in str(error) and causes(error) == [("generators", 1, 0, 50)]
 
 
 def test_a_ramp_that_cannot_follow():

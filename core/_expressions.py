@@ -1,0 +1,80 @@
+"""Read Pyomo's variables and expressions as numbers, and refuse what cannot be solved."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+import scipy.sparse as sp
+from pyomo.repn import generate_standard_repn
+
+from gridgas.networks._errors import InputError
+
+
+@dataclass
+class Entries:
+    """A sparse matrix, gathered row by row."""
+
+    rows: list[int] = field(default_factory=list)
+    columns: list[int] = field(default_factory=list)
+    values: list[float] = field(default_factory=list)
+
+    def add(self, row: int, columns: list[int], values: Iterable[float]) -> None:
+        self.rows += [row] * len(columns)
+        self.columns += columns
+        self.values += values
+
+    def matrix(self, rows: int, columns: int) -> sp.csr_array:
+        places = (np.array(self.rows, np.int32), np.array(self.columns, np.int32))
+        matrix = sp.csr_array((np.array(self.values, float), places), shape=(rows, columns))
+        matrix.eliminate_zeros()
+        return matrix
+
+
+def standard_form(expression: Any, what: Any, *, quadratic: bool) -> Any:
+    if isinstance(expression, np.number):
+        expression = float(expression)
+    if not (isinstance(expression, int | float) or _is_scalar_expression(expression)):
+        raise InputError(
+            f"{name_for(what)} is {str(expression)[:60]!r}. Give a number or an expression of single variables."
+        )
+    form = generate_standard_repn(expression, quadratic=quadratic)
+    if form.nonlinear_expr is not None:
+        raise InputError(
+            f"{name_for(what)} is nonlinear in {name_for(form.nonlinear_vars[0])}. Make it linear, "
+            "use model.signed_square, or linearise it in refine."
+        )
+    if not math.isfinite(sum(form.linear_coefs) + form.constant):
+        raise InputError(f"{name_for(what)} has a coefficient that is NaN or infinite. Give finite numbers.")
+    return form
+
+
+def _is_scalar_expression(expression: Any) -> bool:
+    return hasattr(expression, "is_numeric_type") and expression.is_numeric_type() and not expression.is_indexed()
+
+
+def bounds_of(scalar: Any) -> tuple[float, float]:
+    try:
+        low, high = (scalar.value, scalar.value) if scalar.fixed else scalar.bounds
+    except ValueError:
+        low = high = math.nan
+    if scalar.fixed and low is None:
+        low = high = math.nan
+    low, high = -math.inf if low is None else low, math.inf if high is None else high
+    if not low <= high:
+        raise InputError(
+            f"{name_for(scalar)} has a minimum of {low:g} and a maximum of {high:g}. Give numbers in that order."
+        )
+    if not (scalar.is_continuous() or scalar.is_integer()):
+        raise InputError(f"{name_for(scalar)} has the domain {scalar.domain}. Use a range of reals or of integers.")
+    return low, high
+
+
+def name_for(what: Any) -> str:
+    if isinstance(what, str):
+        return what
+    return f"{'variable' if what.ctype is pyo.Var else 'constraint'} {what.getname()}"
