@@ -11,8 +11,7 @@ import pandas as pd
 
 from gridgas._catalogue import label_text
 from gridgas._totals import gas_quantity, over_time, resources
-from gridgas.core._result import Result
-from gridgas.core._tables import GAS_BILL
+from gridgas.core._result import GAS_BILL, Result
 from gridgas.networks._errors import InputError
 
 _GAS_TOTALS = {

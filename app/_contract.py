@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import difflib
 from collections.abc import Iterator, Mapping
 from dataclasses import fields, is_dataclass, replace
 from typing import Any
@@ -17,6 +18,8 @@ from gridgas.core._assembly import Assembly
 from gridgas.core._plugin import name_of, overrides
 from gridgas.core._problem import Problem
 from gridgas.networks import DcGrid
+
+READ_TOTALS = ("reserve_up_mw", "reserve_down_mw", "co2_t_per_h")
 
 
 def check_plugin(plugin: Plugin, system: System | None = None) -> None:
@@ -47,7 +50,7 @@ def _faults(plugin: Plugin, host: System) -> Iterator[str]:
     except Exception as error:
         yield f"it cannot be copied ({error}), so it cannot go to a sweep's workers. Hold plain data in its fields."
         return
-    before, system = host.without(), host.add(plugin)
+    before, system = host.copy(), host.add(plugin)
 
     def build(first: str | None = None, step_h: float = system.step_h) -> Problem:
         grid = None if system.grid is None else DcGrid(system.grid)
@@ -59,6 +62,10 @@ def _faults(plugin: Plugin, host: System) -> Iterator[str]:
         yield "two builds differ. Build from the plugin's fields alone, with no random or global state."
     elif not _same(_matrices(early), _matrices(late)):
         yield "it depends on the order of building. Reach other plugins only through model.block and model.total."
+    for key in early.assembly.contributions:
+        close = difflib.get_close_matches(key, READ_TOTALS, 1, 0.8) if isinstance(key, str) else []
+        if close and key not in READ_TOTALS:
+            yield f"no built-in plugin reads the total {key!r}. Did you mean {close[0]!r}?"
     hooked = overrides(plugin, "refine") or overrides(plugin, "audit")
     if not hooked and _adds_nothing(early, before):
         yield "it adds nothing to the model. Put variables and constraints on `block`, and inject or add a cost."

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from gridgas._printable import printable
-from gridgas._totals import over_time, resources
+from gridgas._totals import gas_quantity, over_time, resources
 from gridgas.core._labels import sentences
 from gridgas.core._result import Result
 from gridgas.networks._units import FLOW_UNITS
@@ -113,6 +113,10 @@ def _gas(result: Result) -> list[str]:
     labels = {"well_flow": "from wells", "gas_made_flow": "made by power-to-gas", "gas_load_flow": "firm load"}
     labels |= {"gas_shed_flow": "firm load shed", "gas_burnt_flow": "burnt for power"}
     lines = _totals(result, labels, unit, _quantity_per_hour(result))
+    made, wells = (gas_quantity(result, total) for total in ("gas_made_flow", "well_flow"))
+    used = gas_quantity(result, "gas_load_flow") - gas_quantity(result, "gas_shed_flow")
+    if abs(rest := wells + made - used - gas_quantity(result, "gas_burnt_flow")) > 1e-6 * (1 + abs(wells)):
+        lines.append(_line("other plugins and stores, net use", figure(rest), unit))
     for name, tables in result.plugins.items():
         if "stored" in tables and tables.units.get("stored") == unit and len(stored := tables["stored"]):
             lines.append(_line(f"in store at the end: {name}", figure(float(stored.iloc[-1].sum())), unit))
@@ -146,8 +150,8 @@ def _binding(result: Result) -> list[str]:
         held.setdefault(f"{end} output" if row.quantity == "output" else f"a {row.quantity} limit", set()).add(
             row.element
         )
-    counts = [f"{len(labels):,} at {what}" for what, labels in sorted(held.items(), reverse=True)]
-    lines += [f"units, in some period: {', '.join(counts)}"] if counts else []
+    counts = [f"{_count(len(labels), 'unit')} at {what}" for what, labels in sorted(held.items(), reverse=True)]
+    lines += [f"in some period: {', '.join(counts)}"] if counts else []
     return _wrapped(lines or ["nothing"])
 
 

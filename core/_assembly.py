@@ -38,7 +38,7 @@ class Injections:
         if (isinstance(amounts, np.ndarray) and amounts.dtype == float) or all(type(a) is float for a in amounts):
             self._fixed(place)[:] += amounts
         else:
-            for t, amount in enumerate(amounts.values() if hasattr(amounts, "ctype") else amounts):
+            for t, amount in enumerate(amounts):
                 self.add(place, t, amount)
 
     def at(self, place: int, t: int) -> list[Any]:
@@ -62,6 +62,7 @@ class Part:
         self.costs: list[list[Any]] = [[] for _ in assembly.periods]
         self.curves: list[tuple[Any, Any, float]] = []
         self.pairs: list[tuple[Any, Any]] = []
+        self.probes: dict[tuple[int, int], Any] = {}  # By gas node and period: a variable at zero, for its dual.
 
 
 class Assembly:
@@ -87,6 +88,7 @@ class Assembly:
         self.root = pyo.ConcreteModel()
         self.root.plugins = pyo.Block(sorted(plugins))
         self.root.squares = pyo.VarList()
+        self.root.probes = pyo.VarList(bounds=(0, 0))
         self.root.sums = pyo.Expression(pyo.Any)
         self.parts = {name: Part(self, name, plugins[name]) for name in sorted(plugins)}
         self._sums: list[tuple[Any, Callable[[], list[Any]]]] = []

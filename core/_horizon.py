@@ -57,9 +57,25 @@ class Horizon:
 
     def _aligned(self, series: pd.Series, field: str) -> pd.Series:
         """Labels win over position wherever they are the periods' own kind."""
-        if not (isinstance(series.index, pd.DatetimeIndex) and isinstance(self.whole, pd.DatetimeIndex)):
+        if isinstance(series.index, pd.PeriodIndex):
+            series = series.to_timestamp()
+        if not isinstance(self.whole, pd.DatetimeIndex):
+            if isinstance(series.index, pd.DatetimeIndex):
+                steps = set((series.index[1:] - series.index[:-1]) / pd.Timedelta(hours=1))
+                if len(steps) == 1 and not math.isclose(step := steps.pop(), self.step_h):
+                    raise InputError(
+                        f"{field} has steps of {step:g} h, but step_h is {self.step_h:g}. Make them agree."
+                    )
+                return series
             shuffled = len(series) == len(self.whole) and self.whole.isin(series.index).all()
             return series.reindex(self.whole) if shuffled else series
+        if pd.api.types.is_numeric_dtype(series.index):
+            return series
+        if not isinstance(series.index, pd.DatetimeIndex):
+            raise InputError(
+                f"{field} has labels such as {series.index[:1].tolist()}, which are not times. Convert its index "
+                "with pandas.to_datetime, or give its values alone to have them read in order."
+            )
         if (series.index.tz is None) != (self.whole.tz is None):
             raise InputError(f"only one of {field} and the periods has a time zone. Localise both, or neither.")
         if series.index.has_duplicates:

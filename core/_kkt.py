@@ -20,7 +20,7 @@ from scipy.sparse.csgraph import connected_components
 
 from gridgas.core._linearisation import STATIONARY
 from gridgas.core._problem import Problem
-from gridgas.core._program import Objective, Program, select
+from gridgas.core._program import Objective, Program, cost_range, select
 from gridgas.core._settings import Settings
 from gridgas.networks._checks import Indices, Mask, Vector
 from gridgas.networks._errors import InputError
@@ -37,9 +37,10 @@ class _Constraints:
     matrix: sp.csr_array
     side: Vector
     origin: Indices
+    sign: Vector  # -1 where that row's upper side was turned round.
 
     def __getitem__(self, keep: Mask) -> _Constraints:
-        return _Constraints(self.matrix[keep], self.side[keep], self.origin[keep])
+        return _Constraints(self.matrix[keep], self.side[keep], self.origin[keep], self.sign[keep])
 
     def __len__(self) -> int:
         return len(self.side)
@@ -58,15 +59,18 @@ class Conditions:
         base = self._base = _with_follower_pairs_fixed(problem, source, x)
         equal, unequal = _follower_constraints(problem, base, x)
         chosen = problem.follower & (base.lower < base.upper)
-        self._mine = mine = _where_cost_matters(
-            chosen, sp.vstack([equal.matrix, unequal.matrix]), problem.follower_cost
-        )
+        priced = problem.follower_cost.columns
+        if settings.mode == "nodal_pricing":  # Even free gas has a price, at the edge of what there is.
+            priced[base.rows.matrix[problem.gas_balance].indices] = True
+        self._mine = mine = _joined_to(chosen, sp.vstack([equal.matrix, unequal.matrix]), priced)
         equal, unequal = (rows[abs(rows.matrix) @ mine > 0] for rows in (equal, unequal))
         self._equal, self._unequal = equal, unequal
 
         # Scaling makes the answer independent of the units in which a plugin wrote its rows.
         cost, as_printed = problem.follower_cost, settings.big_m is not None
-        self._money = 1.0 if as_printed else float(np.abs(cost.linear[mine]).max(initial=0)) or 1.0
+        # Money is counted in the smallest cost, so that no difference between prices falls under a tolerance.
+        smallest, largest = cost_range(cost.linear[mine])
+        self._money = 1.0 if as_printed else max(smallest, 1e-9 * largest)
         self._equal_scale, self._unequal_scale = (
             np.ones(len(rows)) if as_printed else 1 / _largest_entries(rows.matrix[:, mine])
             for rows in (equal, unequal)
@@ -115,14 +119,22 @@ class Conditions:
         return start
 
     def follower_duals(self, z: Vector) -> Vector:
-        """The multipliers of the problem's equality rows, in the follower's own units."""
-        duals, origin = np.zeros(len(self._source.rows)), self._equal.origin
-        duals[origin[origin >= 0]] = (z[self._prices] * self._equal_scale * self._money)[origin >= 0]
+        """The multipliers of the problem's rows, in the follower's own units."""
+        duals = np.zeros(len(self._source.rows))
+        for rows, scale, columns in self._multiplied:
+            np.add.at(
+                duals, rows.origin[rows.origin >= 0], (z[columns] * scale * rows.sign * self._money)[rows.origin >= 0]
+            )
         return duals
 
     def leader_duals(self, row_dual: Vector) -> Vector:
         """This program's duals, for the problem's rows."""
         return row_dual[[row for row in self._rows if row < len(row_dual)]]
+
+    @property
+    def _multiplied(self) -> list[tuple[_Constraints, Vector, Indices]]:
+        """The equalities and the inequalities, each with its rows' scales and its multipliers' columns."""
+        return [(self._equal, self._equal_scale, self._prices), (self._unequal, self._unequal_scale, self._multipliers)]
 
     def _look(self, z: Vector) -> bool:
         rows, known = self._source.rows, len(self._rows)
@@ -169,10 +181,8 @@ class Conditions:
         bill = Objective(problem.follower_cost.linear * mine, 2 * problem.follower_cost.quadratic * mine).padded(
             self.program.columns
         )
-        for rows, scale, duals in (
-            (equal, self._equal_scale, self._prices),
-            (self._unequal, self._unequal_scale, self._multipliers),
-        ):
+        for rows, scale, duals in self._multiplied:
+            rows = equal if rows is self._equal else rows
             moved = np.flatnonzero(abs(rows.matrix) @ (~mine & ~fixed) > 1e-12)
             if len(moved):
                 family = problem.program.rows.tags[rows.origin[moved[0]]].family if rows.origin[moved[0]] >= 0 else None
@@ -202,20 +212,21 @@ def _follower_constraints(problem: Problem, program: Program, x: Vector) -> tupl
     upper = np.r_[program.rows.upper[rows], value, program.upper[columns]]
     origin = np.r_[rows, np.full(len(value) + len(columns), -1)]
     equal, above, below = lower == upper, np.isfinite(lower) & (lower < upper), np.isfinite(upper) & (lower < upper)
-    return _Constraints(matrix[equal], lower[equal], origin[equal]), _Constraints(
+    return _Constraints(matrix[equal], lower[equal], origin[equal], np.ones(equal.sum())), _Constraints(
         sp.vstack([matrix[above], -matrix[below]], format="csr"),
         np.r_[lower[above], -upper[below]],
         np.r_[origin[above], origin[below]],
+        np.repeat([1.0, -1.0], [above.sum(), below.sum()]),
     )
 
 
-def _where_cost_matters(columns: Mask, matrix: sp.csr_array, cost: Objective) -> Mask:
+def _joined_to(columns: Mask, matrix: sp.csr_array, priced: Mask) -> Mask:
     """Leave out parts of the follower that no row joins to a cost: any feasible point there is optimal."""
     pattern = abs(sp.csr_array(matrix)) @ sp.diags_array(columns.astype(float))
     pattern.eliminate_zeros()
     _, parts = connected_components(sp.block_array([[None, pattern.T], [pattern, None]]), directed=False)
     parts = parts[: len(columns)]
-    return columns & np.isin(parts, parts[columns & cost.columns])
+    return columns & np.isin(parts, parts[columns & priced])
 
 
 def _largest_entries(matrix: sp.csr_array) -> Vector:

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridgas.core._effort import PROVEN, Effort, OutOfTime, relative_gap
+from gridgas.core._effort import Effort, OutOfTime, relative_gap
 from gridgas.core._follower import respond
 from gridgas.core._kkt import Conditions, Outdated
 from gridgas.core._lexicographic import lexicographic
@@ -138,11 +138,11 @@ def _iterated(
         raise Stalled("no response of the follower was found that meets the leader's limits" + _advice(settings))
     point, conditions = best
     gap = relative_gap(point.value, bound)
-    if gap > PROVEN and not math.isnan(estimate):
-        problem.assembly.notes.append(
-            "The follower is not convex, so this is a local answer. "
-            f"On its last linearisation, which proves nothing of the true problem, the gap was {estimate:.2%}."
-        )
+    if joint is None or coupling(problem):
+        note = "The follower is not convex, so this is a local answer, and power prices are those of a linearisation."
+        if not math.isnan(estimate):
+            note += f" On the last linearisation, which proves nothing of the true problem, the gap was {estimate:.2%}."
+        problem.assembly.notes.append(note)
     duals = conditions.leader_duals(point.row_dual)
     return Outcome("kkt", point.x[: problem.width], gap, duals, conditions.follower_duals(point.x), exact=False)
 

@@ -55,7 +55,8 @@ def lexicographic(
         loop.hold(first, point)
         with suppress(Infeasible, Stalled, OutOfTime):
             tie = loop.minimise(second, effort.but("gas"))
-            return Ranked(Found(point, point.value), Found(tie, tie.value))
+            if first(tie.x) <= point.value + 1e-8 * first.size(point.x) + 1e-12:
+                return Ranked(Found(point, point.value), Found(tie, tie.value))
         return Ranked(Found(point, point.value), None)
 
     best = minimise(program, first, effort.but("electricity"), start)

@@ -18,6 +18,7 @@ MAX_ROUNDS = 150
 # Curves joined across periods, as by gas stored in pipes, make the basis dense and every round a fresh start for the
 # simplex method. Past this much work, the next rounds go to the interior-point method.
 MUCH_WORK, INTERIOR_ROUNDS = 2e6, 20
+FAR = 1e7
 TIE = 1e-7  # A reduced cost under this is a tie.
 
 
@@ -38,9 +39,11 @@ class Loop:
 
     def hold(self, objective: Objective, point: Point) -> None:
         """Keep only a convex program's optima, by complementary slackness, which needs no tolerance on the cost."""
-        columns = np.flatnonzero((np.abs(point.column_dual) > TIE) | (objective.quadratic > 0))
-        self._highs.set_bounds(columns, point.x[columns], point.x[columns])
-        rows, priced = self.program.rows, np.flatnonzero(np.abs(point.row_dual) > TIE)
+        tie = TIE / self._highs.cost_scale
+        columns = np.flatnonzero((np.abs(point.column_dual) > tie) | (objective.quadratic > 0))
+        held = self.program.fixing(columns, point.x[columns])
+        self.restrict(held.lower, held.upper)
+        rows, priced = self.program.rows, np.flatnonzero(np.abs(point.row_dual) > tie)
         side = np.where(point.row_dual[priced] > 0, rows.lower[priced], rows.upper[priced])
         side = np.where(np.isfinite(side), side, rows.matrix[priced] @ point.x)
         self._highs.set_row_bounds(self._highs.positions[priced], side, side)
@@ -48,6 +51,7 @@ class Loop:
     def minimise(self, objective: Objective, effort: Effort, start: Vector | None = None) -> Point:
         """The optimum, or with curves a local one. `Infeasible` means that the linear rows have no solution."""
         curves = self._curves
+        self._highs.cost_scale = objective.lift
         if curves is None:
             self._set_costs(objective, start)
             point = self._rounds(objective, effort, None)
@@ -61,7 +65,7 @@ class Loop:
                 free = self._rounds(objective, effort, None)
                 self.bound, scaled_by = free.value, free.x
         self.period_cost = self._period_cost(objective, scaled_by)
-        self._highs.cost_scale = float(np.clip(1e4 / self.period_cost, 1e-2, 1e4))
+        self._highs.cost_scale = max(1e4 / self.period_cost, 1e-2)
         self._set_costs(objective, scaled_by)
         curves.begin(start, self.period_cost)
         if start is None or not self._admits(start):
@@ -96,7 +100,7 @@ class Loop:
                 if approximation:
                     approximation.place()
             try:
-                x, row_dual, column_dual = highs.solve(effort, interior=round_ < interior_until)
+                x, row_dual, column_dual = self._solve(effort, round_ < interior_until)
                 if curves and round_ < 2 and not interior_until and highs.simplex_work() > MUCH_WORK:
                     interior_until = INTERIOR_ROUNDS
                 point = self._point(objective, x, row_dual, column_dual)
@@ -119,6 +123,29 @@ class Loop:
         if feasible is None:
             raise Stalled(f"rows were still being added or re-linearised after {MAX_ROUNDS} rounds")
         return feasible
+
+    def _solve(self, effort: Effort, interior: bool) -> tuple[Vector, Vector, Vector]:
+        """The LP's solution. Rows that are not yet added may bound an unbounded one, so plugins see a far-off point."""
+        for _ in range(MAX_ROUNDS):
+            try:
+                return self._highs.solve(effort, interior=interior)
+            except Unbounded:
+                if not (self.program.look and self.program.look(self._far_point(effort))):
+                    raise
+                self._highs.sync()
+        raise Unbounded
+
+    def _far_point(self, effort: Effort) -> Vector:
+        lower, upper = self._bounds
+        self._highs.set_bounds(
+            self._columns, np.where(np.isinf(lower), -FAR, lower), np.where(np.isinf(upper), FAR, upper)
+        )
+        try:
+            return self._highs.solve(effort)[0][: self.program.columns]
+        except Infeasible:
+            raise Unbounded from None
+        finally:
+            self.restrict(lower, upper)
 
     def _priced(self, objective: Objective, effort: Effort, x: Vector, point: Point, interior: bool) -> Point:
         """The same point, with the duals of its linearisation alone."""

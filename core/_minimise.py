@@ -19,6 +19,7 @@ RANDOM_STARTS = 3
 FEW_CURVES = 40  # Up to this many, an open gap is handed to spatial branch and bound.
 GLOBAL_NODES = 2000
 RELAXATION_NODES = 50
+BOUND_SECONDS = 15.0  # The bound may take this long, or as long as the answer did.
 LAST_RESORT_SECONDS = 30.0
 
 
@@ -29,7 +30,7 @@ def minimise(
     if not len(program.curves):
         return search(program, objective, effort, start)
     best: Found | None = None
-    bound, reason = -math.inf, Stalled()
+    bound, reason, began = -math.inf, Stalled(), effort.elapsed
 
     def climb(origin: Vector | None, effort: Effort) -> None:
         nonlocal best, bound, reason
@@ -51,8 +52,11 @@ def minimise(
             raise reason
         hint = None
         if not done():
-            with suppress(Unbounded, Stalled):
-                hull = search(relaxed(program), objective, effort.but("bound", node_limit=RELAXATION_NODES))
+            seconds = max(BOUND_SECONDS, effort.elapsed - began) if best else math.inf
+            with suppress(Unbounded, Stalled, OutOfTime):
+                hull = search(
+                    relaxed(program), objective, effort.but("bound", node_limit=RELAXATION_NODES, seconds=seconds)
+                )
                 bound, hint = max(bound, hull.bound), hull.point.x
         for origin in _other_starts(program, hint):
             if best is not None:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Collection, Hashable, Mapping
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
 import pyomo.environ as pyo
 
 from gridgas.core._labels import Description
@@ -102,7 +103,7 @@ class Model:
             raise InputError("inject_gas needs exactly one of flow= and mw=.")
         if flow is None:
             per_mw = 1 / self.gas.mw_per_flow
-            flow = [per_mw * value for value in mw] if isinstance(t, range) else per_mw * mw
+            flow = [per_mw * value for value in self._by_period(t, mw)] if isinstance(t, range) else per_mw * mw
         self._add(self._part.gas, self._node(node), t, flow)
 
     def add_cost(self, t: int, per_hour: Any) -> None:
@@ -119,10 +120,16 @@ class Model:
         return self._assembly.later(lambda: contributions.get(key, {}).get(t, []))
 
     def gas_injection(self, node: str | int, t: int, *, without: Collection[str] = ()) -> Any:
-        """What all plugins but those named inject at a node, as an expression like `total`."""
+        """What all plugins but those named inject at a node, as an expression like `total`.
+
+        One more unit of firm load there counts as part of it, so rows that use it enter the node's price.
+        """
         at, t = self._node(node), self._period(t)
         others = [part for name, part in self._assembly.parts.items() if name not in without]
-        return self._assembly.later(lambda: [term for part in others for term in part.gas.at(at, t)])
+        if (at, t) not in self._part.probes:
+            self._part.probes[at, t] = self._assembly.root.probes.add()
+        probe = self._part.probes[at, t]
+        return self._assembly.later(lambda: [probe, *(term for part in others for term in part.gas.at(at, t))])
 
     # Relations that are not linear
 
@@ -169,10 +176,18 @@ class Model:
     def _add(self, injections: Any, place: int, t: int | range, amount: Any) -> None:
         if not isinstance(t, range):
             injections.add(place, self._period(t), amount)
-        elif t != self.periods or not hasattr(amount, "__len__") or len(amount) != len(t):
-            raise InputError("an injection over a range needs t=model.periods, and one amount per period.")
         else:
-            injections.add_all(place, amount)
+            injections.add_all(place, self._by_period(t, amount))
+
+    def _by_period(self, t: range, amounts: Any) -> Any:
+        """The amounts in order. Mappings and Pyomo components are looked up, since they iterate over their keys."""
+        keyed = isinstance(amounts, Mapping) or hasattr(amounts, "ctype")
+        sized = t == self.periods and hasattr(amounts, "__len__") and len(amounts) == len(t)
+        if not sized or (keyed and not all(period in amounts for period in t)):
+            raise InputError("an injection over a range needs t=model.periods, and one amount per period.")
+        if isinstance(amounts, pd.Series) and amounts.dtype != object:
+            return self.series(amounts) if len(self._assembly.horizon.whole) == len(t) else amounts.tolist()
+        return [amounts[period] for period in t] if keyed else amounts
 
     def _period(self, t: int) -> int:
         if t not in self.periods:

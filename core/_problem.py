@@ -122,6 +122,16 @@ class Problem:
         return any(part.follower and overrides(part.plugin, "refine") for part in self.assembly.parts.values())
 
     @cached_property
+    def probes(self) -> Indices:
+        """Pairs of a column and the node * periods + t at which it stands for an injection of gas."""
+        found = [
+            (self._column[id(probe)], node * self.periods + t)
+            for part in self.assembly.parts.values()
+            for (node, t), probe in part.probes.items()
+        ]
+        return np.array(found, np.intp).reshape(-1, 2)
+
+    @cached_property
     def column_periods(self) -> Indices:
         """Each column's period, or -1. A signed square has its variable's."""
         period = np.full(self.width, -1)
@@ -129,6 +139,7 @@ class Problem:
             if variable.family.period_axis is not None:
                 found = [variable.family.locate(key)[1] for key in variable.keys]
                 period[variable.start : variable.start + len(found)] = found
+        period[self.probes[:, 0]] = self.probes[:, 1] % self.periods
         period[self.program.curves.square] = period[self.program.curves.base]
         return period
 
@@ -180,17 +191,16 @@ class Problem:
 
     def _declare(self, part: Part) -> list[tuple[float, float]]:
         for component in part.block.component_objects(active=True):
-            if component.ctype.__name__ not in UNDERSTOOD:
+            if component.ctype.__name__ not in UNDERSTOOD or (
+                component.ctype is pyo.Block and component.is_reference()
+            ):
                 raise InputError(
                     f"{component.local_name} is a Pyomo {component.ctype.__name__}, which gridgas does not read. "
                     "Use variables, linear constraints, model.add_cost and model.exclusive."
                 )
-        groups = [
-            (self._family(part, var), list(var.keys()), list(var.values()))
-            for var in part.block.component_objects(pyo.Var)
-        ]
-        squares = [square for _, square, _ in part.curves]
-        groups.append((Family(part.name, "", part.follower, physics=True), list(range(len(squares))), squares))
+        groups = [(self._family(part, var), list(var.keys()), list(var.values())) for var in _own(part, pyo.Var)]
+        unnamed = [*(square for _, square, _ in part.curves), *part.probes.values()]
+        groups.append((Family(part.name, "", part.follower, physics=True), list(range(len(unnamed))), unnamed))
         bounds = []
         for family, keys, scalars in groups:
             self.variables.append(Variable(family, keys, len(self.scalars)))
@@ -210,7 +220,7 @@ class Problem:
 
     def _constraints(self, part: Part) -> Rows:
         entries, lower, upper, tags = Entries(), [], [], []  # type: ignore[var-annotated]
-        for component in part.block.component_objects(pyo.Constraint, active=True):
+        for component in _own(part, pyo.Constraint):
             family = self._family(part, component)
             for key, constraint in component.items():
                 if constraint.active:
@@ -304,3 +314,8 @@ class Problem:
             np.concatenate([[], *(rows.upper for rows in sections)]),
             [tag for rows in sections for tag in rows.tags],
         )
+
+
+def _own(part: Part, ctype: Any) -> list[Any]:
+    """A plugin's active components, without its references to components that are counted elsewhere."""
+    return [found for found in part.block.component_objects(ctype, active=True) if not found.is_reference()]

@@ -120,6 +120,12 @@ class Objective:
     def columns(self) -> Mask:
         return np.asarray((self.linear != 0) | (self.quadratic != 0))
 
+    @property
+    def lift(self) -> float:
+        """A factor that lifts the smallest cost clear of the solvers' absolute tolerances, if the largest allows."""
+        smallest, largest = cost_range(self.linear)
+        return max(1.0, min(0.1 / smallest, 1e6 / largest, 1e9))
+
     def size(self, x: Vector) -> float:
         """The value at x if nothing cancelled, which is what rounding errors scale with."""
         x = x[: len(self.linear)]
@@ -207,6 +213,13 @@ class Point:
     value: float
     row_dual: Vector
     column_dual: Vector
+
+
+def cost_range(costs: Vector) -> tuple[float, float]:
+    """The smallest and largest size of cost, without zeros and what is left of sums that should cancel."""
+    sizes = np.abs(costs)
+    sizes = sizes[sizes > 1e-12 * sizes.max(initial=0)]
+    return (float(sizes.min()), float(sizes.max())) if len(sizes) else (1.0, 1.0)
 
 
 def tangent_slope(u: Vector) -> Vector:

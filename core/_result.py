@@ -10,6 +10,8 @@ import pandas as pd
 
 from gridgas.networks._errors import suggest
 
+GAS_BILL = "gas bill"
+
 
 class FollowerCheck(NamedTuple):
     """The follower's cost in the answer, and when it is solved alone with the leader's decisions fixed."""
@@ -69,6 +71,12 @@ class Result:
     @property
     def periods(self) -> pd.Index:
         return self.costs.index
+
+    @property
+    def total_cost(self) -> float:
+        """Both levels' costs, without the gas bill, which only passes from one to the other."""
+        bill = self.costs[GAS_BILL].sum() if self.settings["mode"] == "nodal_pricing" else 0.0
+        return float(self.electricity_cost + self.gas_cost - bill)
 
     def __getitem__(self, plugin: str) -> Tables:
         if plugin not in self.plugins:

@@ -64,6 +64,10 @@ def _two_stage(problem: Problem, program: Program, effort: Effort) -> Outcome:
         respond(problem, anywhere, effort)  # Raises its own error if the follower is the unbounded one.
         raise
     x = ranked.x
+    if program.integer.any() and problem.leader_cost.quadratic.any() and problem.follower_cost.columns.any():
+        problem.assembly.notes.append(
+            "With quadratic costs, other integer choices of equal electricity cost were not searched for cheaper gas."
+        )
     if ranked.second is None:
         problem.assembly.notes.append(
             "Ties between dispatches of equal electricity cost were not searched for cheaper gas."

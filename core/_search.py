@@ -21,6 +21,7 @@ from gridgas.networks._checks import Indices, Vector
 ZERO = 1e-7
 MAX_MASTERS = 60
 MAX_LINEARISED_MASTERS = 8
+PROPOSAL_NODES, PROPOSAL_SECONDS = 200, 20.0
 
 
 @dataclass(frozen=True)
@@ -134,13 +135,17 @@ class _Search:
 
     def _master(self) -> tuple[Vector | None, float]:
         program, cost = under_tangents(self.program, self.objective, self.visited)
+        effort = self.effort
         if len(program.curves):
+            # A linearisation only proposes, so with an answer in hand it is not worth a long search.
+            effort = effort.but(node_limit=PROPOSAL_NODES, seconds=PROPOSAL_SECONDS) if self.best else effort
+            effort = replace(effort, gap=max(effort.gap, 1e-5))
             around = self.visited[-1] if self.visited else np.zeros(program.columns)
             program, cost = linearised(program, around, cost, 10 * FIRST_PENALTY * self.loop.period_cost)
-        start = None if self.best is None else self.best.x
+        start, lift = None if self.best is None else self.best.x, self.objective.lift
         try:
             x, bound = _branch(
-                program, Objective(cost, np.zeros(len(cost)), self.objective.constant), self.effort, start
+                program, Objective(lift * cost, np.zeros(len(cost)), lift * self.objective.constant), effort, start
             )
         except Unbounded:
             # Solvers say so of the relaxation too, so first see whether any choice is feasible.
@@ -151,7 +156,7 @@ class _Search:
                 raise
             return None, -math.inf  # The incumbent is on the very edge, and the two solvers' tolerances disagree.
         self.effort.tell(self.best.value if self.best else math.nan)
-        return x, bound
+        return x, bound / lift
 
 
 def _branch(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import dataclasses
 import math
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -56,7 +57,7 @@ class System:
         return MappingProxyType(self._plugins)
 
     def add(self, *plugins: Plugin) -> Self:
-        """Add plugins, all or none, and return the system. One with a standard plugin's name takes its place."""
+        """Add plugins in place, all or none, and return the system. A standard plugin gives way to its like."""
         added: dict[str, Plugin] = {}
         for plugin in plugins:
             if not isinstance(plugin, Plugin):
@@ -74,16 +75,34 @@ class System:
         self._replaceable -= set(added)
         return self
 
-    def without(self, *names: str) -> Self:
-        """A copy, networks included, that lacks these plugins. With no names it is simply a copy."""
-        for name in names:
-            if not isinstance(name, str) or name not in self._plugins:
-                raise InputError(f"The system has no plugin named {name!r}. {suggest(name, self._plugins)}")
+    def copy(self) -> Self:
+        """A system of its own, networks included, to edit or add to."""
         other = copy.copy(self)
         other.grid, other.gas = copy.deepcopy(self.grid), copy.deepcopy(self.gas)
-        other._plugins = {name: plugin for name, plugin in self._plugins.items() if name not in names}
-        other._replaceable = self._replaceable - set(names)
+        other._plugins, other._replaceable = dict(self._plugins), set(self._replaceable)
         return other
+
+    def without(self, *names: str) -> Self:
+        """A copy that lacks these plugins."""
+        other = self.copy()
+        for name in dict.fromkeys(map(self._known, names)):
+            del other._plugins[name]
+            other._replaceable.discard(name)
+        return other
+
+    def replace(self, name: str, /, **changes: Any) -> Self:
+        """A copy in which some fields of one plugin have other values."""
+        plugin: Any = self._plugins[self._known(name)]
+        fields = [field.name for field in dataclasses.fields(plugin)] if dataclasses.is_dataclass(plugin) else []
+        for field in changes:
+            if field not in fields:
+                raise InputError(f"plugin {name!r} has no dataclass field {field!r}. {suggest(field, fields)}")
+        return self.without(name).add(dataclasses.replace(plugin, **changes))
+
+    def _known(self, name: str) -> str:
+        if not isinstance(name, str) or name not in self._plugins:
+            raise InputError(f"The system has no plugin named {name!r}. {suggest(name, self._plugins)}")
+        return name
 
     def _standard_plugins(self) -> list[Plugin]:
         return []

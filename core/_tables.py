@@ -19,11 +19,9 @@ from gridgas.core._effort import PROVEN, Effort
 from gridgas.core._labels import limit_table
 from gridgas.core._outcome import Outcome
 from gridgas.core._problem import Injected, Problem, Variable
-from gridgas.core._result import FollowerCheck, Result, Tables
+from gridgas.core._result import GAS_BILL, FollowerCheck, Result, Tables
 from gridgas.core._settings import Settings
 from gridgas.networks._checks import Vector
-
-GAS_BILL = "gas bill"
 
 
 def tabulate(hooks: Hooks, outcome: Outcome, settings: Settings, effort: Effort) -> Result:
@@ -36,7 +34,7 @@ def tabulate(hooks: Hooks, outcome: Outcome, settings: Settings, effort: Effort)
 
     costs = pd.DataFrame({name: linear(x) + squared @ x**2 for name, (linear, squared) in problem.costs.items()}, index)
     costs = costs[[name for name, part in assembly.parts.items() if any(part.costs)]]
-    gas_duals = outcome.gas_duals[problem.gas_balance]
+    gas_duals = _gas_duals(problem, outcome.gas_duals, settings)
     if settings.mode == "nodal_pricing":
         costs[GAS_BILL] = -(gas_duals * problem.leader_gas(x)).reshape(-1, len(index)).sum(axis=0)
     gas_costs = [name for name in costs if name in assembly.parts and assembly.parts[name].follower]
@@ -94,6 +92,16 @@ def _power_prices(problem: Problem, duals: Vector) -> Vector:
         if row < len(duals) and duals[row]:
             prices[:, t] += duals[row] * weights
     return np.asarray(prices / problem.assembly.horizon.step_h)
+
+
+def _gas_duals(problem: Problem, duals: Vector, settings: Settings) -> Vector:
+    """What one more unit of load costs: in its balance, and wherever else a plugin uses the node's injection."""
+    found: Vector = duals[problem.gas_balance]
+    columns, places = problem.probes.T
+    if len(columns) and settings.mode != "nodal_pricing":
+        cost = problem.follower_cost + problem.leader_cost if settings.mode == "combined" else problem.follower_cost
+        np.add.at(found, places, duals @ problem.program.rows.matrix[: len(duals), columns] - cost.linear[columns])
+    return found
 
 
 def _where_traded(problem: Problem, rows: Any, prices: Vector) -> Vector:

@@ -78,7 +78,7 @@ if __name__ == "__main__":
     print(f"{'gas load':9}{'pipes':14}{'total cost':>12}{'gap':>8}{'MWh shed':>10}{'violations':>12}{'seconds':>9}")
     for scale in (0.9, 1.0):
         steady = build(sys.argv[1], scale)
-        for title, system in (("steady state", steady), ("linepack", steady.without().add(Linepack()))):
+        for title, system in (("steady state", steady), ("linepack", steady.copy().add(Linepack()))):
             result = system.solve(mode="combined")
             cost, shed = result.electricity_cost + result.gas_cost, result.totals["load_shed_mw"].sum()
             figures = f"{cost:12,.0f}{result.gap:8.2%}{shed:10,.0f}{len(result.violations):12}{result.seconds:9.1f}"

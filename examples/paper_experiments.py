@@ -77,7 +77,7 @@ credit_t = base.totals["co2_credit_t_per_h"].sum() * base.step_h
 finding("P2G earns a CO2 credit", credit_t > NOISE, f"{credit_t:,.1f} t; the paper has 227.6 t")
 
 print("\n4.1.3  Fluctuating gas loads")
-constant = system.without()
+constant = system.copy()
 constant.gas.loads["town1"].flow, constant.gas.loads["town3"].flow = 3740, 1880
 steady = constant.solve()
 change = (unit3_mw(base) - unit3_mw(steady)).abs()

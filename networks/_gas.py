@@ -42,6 +42,7 @@ class GasNetwork:
     wells: dict[Name, Well] = field(default_factory=dict, init=False)
     loads: dict[Name, Load] = field(default_factory=dict, init=False)
     notes: list[str] = field(default_factory=list, init=False)  # What a reader simplified; results repeat these.
+    _sized_with: float | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
         self.check()
@@ -87,8 +88,8 @@ class GasNetwork:
                 )
             volume_m3 = None
             if sized:
-                length_m = 1000 * check_number(length_km, "length_km", positive=True)
-                diameter_m = check_number(diameter_mm, "diameter_mm", positive=True) / 1000
+                length_m = 1000 * check_number(length_km, "length_km", maximum=10_000, positive=True)
+                diameter_m = check_number(diameter_mm, "diameter_mm", 5, positive=True) / 1000
                 volume_m3 = length_m * math.pi * diameter_m**2 / 4
             if roughness_mm is not None:
                 roughness_m = check_number(roughness_mm, "roughness_mm", 0, 100 * diameter_m, positive=True) / 1000
@@ -216,11 +217,10 @@ class GasNetwork:
             for what, known in (("flow_unit", _units.FLOW_UNITS), ("pressure_unit", _units.PRESSURE_UNITS)):
                 if not isinstance(unit := getattr(self, what), str) or unit not in known:
                     raise InputError(f"{what} is {unit!r}. Choose from {', '.join(known)}.")
-            for what in ("hhv_mj_per_m3", "molar_mass_g_per_mol", "temperature_k", "compressibility"):
-                check_number(getattr(self, what), what, positive=True)
-            for what in ("density_kg_per_m3", "sound_speed_m_per_s"):
-                if getattr(self, what) is not None:
-                    check_number(getattr(self, what), what, positive=True)
+            for what, (low, high) in _units.PLAUSIBLE.items():
+                if getattr(self, what) is not None or what not in ("density_kg_per_m3", "sound_speed_m_per_s"):
+                    check_number(getattr(self, what), what, low, high, positive=True)
+            self._check_unchanged()
         for table in (self.nodes, self.links, self.wells, self.loads):
             for name, element in table.items():
                 if element.name != name:
@@ -330,8 +330,21 @@ class GasNetwork:
 
     def _weymouth(self, drag: float, diameter_m: float) -> float:
         """From p_from^2 - p_to^2 = drag * a^2 * m |m| / A^2, in SI units."""
-        kg_per_s_pa = math.pi * diameter_m**2 / 4 / (self._sound_speed * math.sqrt(drag))
-        return kg_per_s_pa * _units.PRESSURE_UNITS[self.pressure_unit].pascals / (self._m3_per_s * self._density)
+        self._check_unchanged()
+        self._sized_with = self._per_area
+        return self._per_area * math.pi * diameter_m**2 / 4 / math.sqrt(drag)
+
+    @property
+    def _per_area(self) -> float:
+        pascals = _units.PRESSURE_UNITS[self.pressure_unit].pascals
+        return pascals / (self._sound_speed * self._m3_per_s * self._density)
+
+    def _check_unchanged(self) -> None:
+        if self._sized_with is not None and not math.isclose(self._sized_with, self._per_area):
+            raise InputError(
+                "a unit or a property of the gas has changed since pipes' constants were worked out from it. "
+                "Build the network anew, with the new value given to GasNetwork."
+            )
 
     def _add(self, table: dict[Name, Any], element: Node | Link | Well | Load) -> None:
         with _naming(_kind(element), element.name):
@@ -350,6 +363,10 @@ class GasNetwork:
                 if not pd.api.types.is_hashable(node := getattr(element, end)) or node not in self.nodes:
                     raise InputError(f"{end} is {node!r}, which is not a gas node. {suggest(node, self.nodes)}")
             element._check(self.vacuum)
+            for what in ("p_min", "p_fixed", "p_out"):
+                pressure = getattr(element, what, None) or 0.0
+                if pressure * _units.PRESSURE_UNITS[self.pressure_unit].pascals > _units.HIGHEST_PA:
+                    raise InputError(f"{what} is {pressure:g}, beyond any pipeline. Give it in {self.pressure_unit}.")
 
 
 def _kind(element: Node | Link | Well | Load) -> str:

@@ -10,6 +10,17 @@ PA_PER_PSI = 6894.757293168
 ATMOSPHERE_PA = 101_325.0
 GAS_CONSTANT_J_PER_MOL_K = 8.314462618
 REFERENCE_TEMPERATURE_K = 288.15
+HIGHEST_PA = 2000e5
+
+# Wide enough for any fuel gas from hydrogen to butane, and narrow enough to catch a value in another unit.
+PLAUSIBLE = {
+    "hhv_mj_per_m3": (1.0, 200.0),
+    "molar_mass_g_per_mol": (1.9, 80.0),
+    "temperature_k": (150.0, 500.0),
+    "compressibility": (0.2, 2.0),
+    "density_kg_per_m3": (0.05, 4.0),
+    "sound_speed_m_per_s": (100.0, 2000.0),
+}
 
 
 class FlowUnit(NamedTuple):

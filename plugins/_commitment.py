@@ -48,8 +48,9 @@ class Commitment(Plugin):
         for name in ("floor", "ceiling", "switching", "min_up", "min_down", "ramp_up", "ramp_down"):
             block.add_component(name, pyo.Constraint(index_set(labels), model.periods))
         block.one_switch = pyo.ConstraintList()
-        model.physics(block.start, block.stop, block.floor, block.switching, block.one_switch)
+        model.physics(block.start, block.stop, block.switching, block.one_switch)
         for rows, quantity, measure in (
+            (block.floor, "output", "MW"),
             (block.ceiling, "output beyond its capacity", "MW"),
             (block.ramp_up, "upward ramp beyond its limit", "MW"),
             (block.ramp_down, "downward ramp beyond its limit", "MW"),
@@ -118,10 +119,11 @@ class Commitment(Plugin):
                 )
         was_on = block.initial.get(label, (None,))[0]
         for t in model.periods:
-            p[t].bounds = (0, None)
+            # The unit's own limits give way to the rows below, but any that another plugin has set stay.
+            p[t].bounds = (0 if p[t].lb == unit.min_mw else p[t].lb, None if p[t].ub == unit.max_mw else p[t].ub)
             if (*flat(label), t) in generators.ramp:
                 generators.ramp[label, t].deactivate()
-            block.floor[label, t] = p[t] >= unit.min_mw * on[t]
+            block.floor[label, t] = p[t] - unit.min_mw * on[t] >= 0
             block.ceiling[label, t] = p[t] - unit.max_mw * on[t] <= 0
             p_before = p[t - 1] if t else generators.previous_mw.get(label, 0.0 if was_on is False else None)
             if p_before is not None:

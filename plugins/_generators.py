@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+import difflib
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +9,15 @@ import pyomo.environ as pyo
 
 from gridgas.core import InputError, Model, Plugin, register
 from gridgas.plugins._fields import finite, flat, index_set, numbers, table_and_index
+
+EXTRA_COLUMNS = (
+    "ramp_mw_per_h",
+    "ramp_up_mw_per_h",
+    "ramp_down_mw_per_h",
+    "startup_cost",
+    "shutdown_cost",
+    "co2_t_per_mwh",
+)
 
 
 @register("generators")
@@ -34,6 +44,7 @@ class Generators(Plugin):
                     f"unit {label!r} has no cost. Give it one, even of 0: as a bid in a case folder, or with "
                     f"pandapower.create_poly_cost(net, {index}, {table!r}, cp1_eur_per_mw=...)."
                 )
+        _note_misspelt_columns(model)
         block.previous_mw = model.state or numbers(model, self.initial_mw, units, "initial_mw", "unit")
         block.reserving = [
             label for label, u in units.items() if 0 < u.max_mw < math.inf and -math.inf < u.min_mw < u.max_mw
@@ -85,3 +96,13 @@ class Generators(Plugin):
                 model.add_cost(t, block.piecewise_cost[label, t])
                 for slope, intercept in units[label].segments:
                     block.segments.add(block.piecewise_cost[label, t] >= slope * p[label][t] + intercept)
+
+
+def _note_misspelt_columns(model: Model) -> None:
+    """A net may have any column, so one that is nearly ours is only noted."""
+    for table in sorted({table_and_index(label)[0] for label in model.grid.units}):
+        for column in map(str, model.grid.net[table].columns):
+            cutoff = 0.3 if column.lower().startswith("ramp") else 0.8
+            close = difflib.get_close_matches(column.lower(), EXTRA_COLUMNS, 1, cutoff)
+            if close and column not in EXTRA_COLUMNS:
+                model.note(f"The column {column!r} of net.{table} is not read. Did you mean {close[0]!r}?")

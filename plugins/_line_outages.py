@@ -72,7 +72,9 @@ class LineOutages(Plugin):
     def _rating(self, model: Model) -> Any:
         grid, given = model.grid, self.emergency_rating
         if not isinstance(given, str):
-            return grid.rating_mw * model.number(given, "emergency_rating", positive=True)
+            if model.number(given, "emergency_rating", positive=True) > 10:
+                raise InputError(f"emergency_rating is {given:g}. Give a multiple, such as 1.3 for 130%.")
+            return grid.rating_mw * given
         if given not in ("rate_b", "rate_c"):
             raise InputError(
                 f'emergency_rating is {given!r}. Give a multiple of the normal rating, "rate_b" or "rate_c".'

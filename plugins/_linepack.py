@@ -82,15 +82,18 @@ class Linepack(Plugin):
                     )
 
     def carry(self, block: Any, model: Model, t: int) -> tuple[dict[Any, float], float]:
-        opening = sum(block.stored[name, model.periods[-1]].value for name in block.storing)
-        return {
-            name: block.stored[name, t].value for name in block.storing
-        }, opening if block.target is None else block.target
+        target = block.target or 0.0
+        if model.state is None and self.initial_pressure is None:  # A cycle must close on where the study began.
+            target = max(target, sum(block.stored[name, model.periods[-1]].value for name in block.storing))
+        return {name: block.stored[name, t].value for name in block.storing}, target
 
     def _held(self, block: Any, model: Model, nodes: list[Any], field: str) -> dict[Any, float]:
         """What each pipe holds at the pressures in this field; nothing if it is None."""
         gas = model.gas
         given = numbers(model, getattr(self, field), gas.nodes, field, "gas node", gas.vacuum)
+        for node, pressure in given.items():
+            if pressure > 20 * gas.typical_pressure:
+                raise InputError(f"{field} of gas node {node!r} is {pressure:g}. Give it in {gas.pressure_unit}.")
         if getattr(self, field) is None:
             return {}
         for node in nodes:

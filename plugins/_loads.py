@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridgas.core import Model, Plugin, register
+from gridgas.core import InputError, Model, Plugin, register
 from gridgas.plugins._fields import known
 
 
@@ -46,6 +46,11 @@ class Loads(Plugin):
         value, loads = getattr(self, field), model.grid.loads.index
         least = 0 if field == "scale" else -np.inf
         if not isinstance(value, Mapping | pd.DataFrame):
+            if field == "p_mw" and value is not None and len(loads) != 1:
+                raise InputError(
+                    f"p_mw is one profile, but the grid has {len(loads)} loads. Give a table or a mapping by index of "
+                    "net.load, or give scale to move them all together."
+                )
             return (
                 [] if value is None and field == "p_mw" else [(slice(None), model.series(value, field, minimum=least))]
             )

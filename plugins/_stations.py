@@ -47,7 +47,7 @@ def add_stations(block: Any, network: Hydraulics, kind: str) -> None:
                 network.inject(node, t, -station.fuel_share * flows[t])
             if station.name in bypassing:
                 flows[t] = flows[t] + block.bypassed[station.name, t]
-                if network.squared is None or _passes_freely(station):
+                if _passes_freely(station):
                     block.bypassed[station.name, t].setub(0)
             if network.squared is not None:
                 idle = _add_bypass(block, network, station, t) if station.name in bypassing else None

@@ -36,13 +36,14 @@ def add_level(block: Any, model: Model, name: str, unit: str, levels: Levels, ga
     block.balance = pyo.Constraint(model.periods)
     model.describe(level, "level", unit)
     model.physics(block.balance)
+    cyclic = initial is None
     start, initial = model.state or (initial, initial)
     block.store = (level, level[model.periods[-1]] if initial is None else initial)
     for t in model.periods:
         before = level[t - 1] if t else level[model.periods[-1]] if start is None else start
         block.balance[t] = level[t] - before == gain(t)
     if initial is not None and final is not None:
-        final = initial + (final - initial) * model.elapsed[1]
+        final = max(initial, final) if cyclic else initial + (final - initial) * model.elapsed[1]
     if (target := initial if final is None else final) is not None:
         block.end = pyo.Constraint(expr=level[model.periods[-1]] >= target)
         model.describe(block.end, "final level", unit)

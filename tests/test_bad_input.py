@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
-from support import grid, one_node
+from support import grid, one_node, one_pipe
 
 import gridgas as gg
 from gridgas.core import _highs
@@ -85,6 +85,8 @@ def row(make):
         (Commitment(initial_h=2), r"Give initial_on too"),
         (Emissions(price=5), r"unit 1 has no CO2 rate"),
         (LineOutages("rate_z"), r"emergency_rating is 'rate_z'"),
+        (LineOutages(130), r"emergency_rating is 130\. Give a multiple, such as 1\.3"),
+        (Linepack(initial_pressure=45e5), r"initial_pressure of gas node 'n' is 4\.5e\+06\. Give it in bar"),
         (GasOutages(), r"no outage is listed"),
         (GasOutages(wells="w1"), r"wells is 'w1'\. Give a list, such as \['w1'\]"),
         (Linepack(initial_pressure={"q": 1}), r"initial_pressure names 'q'"),
@@ -172,6 +174,8 @@ HOURS = pd.date_range("2030-01-01", periods=3, freq="h")
         (HOURS, 2, None, "step_h is 2, but the periods are 1 h apart"),
         (HOURS.append(HOURS[-1:] + pd.Timedelta("2h")), None, None, "evenly spaced"),
         (HOURS, None, HOURS + pd.Timedelta("1h"), "scale has no value for 2030-01-01 00:00"),
+        (HOURS, None, HOURS.astype(str), "which are not times"),
+        (3, 0.5, HOURS, "scale has steps of 1 h, but step_h is 0.5"),
         (HOURS, None, HOURS.tz_localize("UTC"), "time zone"),
         (HOURS, None, pd.date_range("2030-01-01", periods=6, freq="30min"), "finer steps"),
     ],
@@ -179,3 +183,29 @@ HOURS = pd.date_range("2030-01-01", periods=3, freq="h")
 def test_bad_times(net, periods, step_h, index, message):
     with pytest.raises(gg.InputError, match=message):
         gg.System(net, None, periods, step_h).add(Loads(pd.Series(1.0, index))).solve()
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [{"temperature_k": 15}, {"molar_mass_g_per_mol": 0.0174}, {"hhv_mj_per_m3": 39_500}, {"compressibility": 90}],
+)
+def test_a_gas_property_in_another_unit(wrong):
+    with pytest.raises(gg.InputError, match=f"{next(iter(wrong))} is .*Give a number from"):
+        gg.GasNetwork("MW", "bar", **wrong)
+
+
+def test_sizes_in_other_units_and_properties_changed_too_late():
+    with pytest.raises(gg.InputError, match=r"p_fixed is 5e\+06, beyond any pipeline\. Give it in bar"):
+        one_node().add_node("far", p_fixed=50e5)
+    with pytest.raises(gg.InputError, match=r"diameter_mm is 0\.4"):
+        one_pipe(length_km=60, diameter_mm=0.4, roughness_mm=0.05)
+    gas = one_pipe(length_km=60, diameter_mm=400, roughness_mm=0.05)
+    gas.hhv_mj_per_m3 = 12.7
+    with pytest.raises(gg.InputError, match="has changed since pipes' constants were worked out"):
+        gg.System(None, gas).solve()
+
+
+def test_one_profile_of_power_for_several_loads():
+    net = grid([{"max": 100, "bid": 10}], {1: 5, 2: 5}, [(1, 2, 0.1, None)])
+    with pytest.raises(gg.InputError, match="p_mw is one profile, but the grid has 2 loads"):
+        gg.System(net, None, 2).add(Loads(p_mw=[20, 30])).solve()

@@ -14,7 +14,7 @@ from support import grid, one_node, one_pipe
 
 import gridgas as gg
 from gridgas.core import _kkt_route, _routes
-from gridgas.plugins import Commitment, GasToPower
+from gridgas.plugins import Commitment, GasToPower, LoadShedding
 
 # Pineda and Morales, "Solving linear bilevel problems using big-Ms: not all that glitters is gold" (2019).
 PINEDA_MORALES = {
@@ -181,3 +181,30 @@ def test_a_follower_that_is_not_at_its_optimum_is_caught(monkeypatch):
     monkeypatch.setattr(_kkt_route, "solve", selfish)
     with pytest.raises(gg.SolverError, match="the follower alone costs 100, but 500"):
         bilevel_lps.system(PINEDA_MORALES | {"y_bounds": [(0, 500)]}).solve()
+
+
+@pytest.mark.parametrize("shedding_cost", [1e4, 1e8])
+def test_a_large_cost_that_is_never_paid_changes_no_price(shedding_cost):
+    system = market((150, 10), (500, 10.05), load=1).add(LoadShedding(shedding_cost, "gas"))
+    result = system.solve(mode="nodal_pricing")
+    assert (result.gas_price["n"][0], result.electricity_cost) == approx((10.05, 2010))
+    assert result.total_cost == approx(1500 + 51 * 10.05)
+
+
+def test_the_units_of_the_followers_variables_do_not_matter():
+    problem, scale = bilevel_lps.draw(141), [1e3, 1, 1e-3]
+    truth = bilevel_lps.brute_force(problem)
+    problem["y_bounds"] = [
+        [end and end * s for end in ends] for ends, s in zip(problem["y_bounds"], scale, strict=True)
+    ]
+    for holder, key in [(problem, "leader_cost_y"), (problem, "follower_cost_y")]:
+        holder[key] = holder[key] / scale
+    for row in problem["leader_rows"] + problem["follower_rows"]:
+        row["y"] = row["y"] / scale
+    assert bilevel_lps.system(problem).solve().electricity_cost == approx(truth)
+
+
+def test_free_gas_obeys_the_price_floor_too():
+    system = market((500, 0))
+    system.gas.wells["w1"].min_flow = 50
+    assert system.solve(mode="nodal_pricing", price_floor=-100).electricity_cost == approx(-5000 + 75 * 40)

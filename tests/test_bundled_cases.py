@@ -29,7 +29,7 @@ def belgian():
 
 
 def constant_loads(system):
-    system = system.without()
+    system = system.copy()
     system.gas.loads["town1"].flow, system.gas.loads["town3"].flow = 3740, 1880
     return system.solve()
 
@@ -105,7 +105,7 @@ def test_the_large_case_serves_firm_load_with_no_gas_fired_unit(belgian):
 
 
 def test_the_large_case_has_what_linepack_needs(belgian):
-    belgian.without().add(Linepack()).check()
+    belgian.copy().add(Linepack()).check()
 
 
 def test_the_belgian_pipes_give_the_published_pressures(belgian, shared):

@@ -195,4 +195,4 @@ def test_summary_stays_short_when_much_binds(tmp_path):
         "units.csv": "unit,bus,max_mw,bid\n0,0,600,50\n" + "".join(f"{bus},{bus},20,1\n" for bus in ids),
     }
     binding = gg.load_case(write(tmp_path, GRID, files)).solve().summary().split("What binds\n")[1].splitlines()
-    assert binding[-2:] == ["  and 28 more", "  units, in some period: 1 at maximum output"]
+    assert binding[-2:] == ["  and 28 more", "  in some period: 1 unit at maximum output"]

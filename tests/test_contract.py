@@ -62,6 +62,8 @@ def test_a_series_is_read_by_its_labels():
     times = pd.date_range("2030-01-01", periods=5, freq="h", tz="UTC")
     load = pd.Series([1.0, 2, 3, 4, 5], times).tz_convert("Asia/Tokyo")[::-1]
     assert system(load, periods=times[1:3]).solve()["generators"]["p_mw"][1].tolist() == [2, 3]
+    by_hour = pd.Series([1.0, 2, 3], pd.period_range("2030-01-01", periods=3, freq="h"))
+    assert system(by_hour, periods=times[1:3].tz_localize(None)).solve()["generators"]["p_mw"][1].tolist() == [2, 3]
     assert system(pd.Series({1: 5.0, 0: 7.0})).solve()["generators"]["p_mw"][1].tolist() == [7, 5]
 
 
@@ -184,6 +186,7 @@ COUNTER = itertools.count(1)
         (paying(lambda self, model: self.__dict__.setdefault("cache", 1)), "changes the plugin"),
         (paying(lambda self, model: setattr(model.gas.wells["w1"], "price", 7) or 1), "changes a network"),
         (paying(lambda self, model: 1 + hasattr(model.block("custom").parent_component()["wells"], "flow")), "order"),
+        (paying(lambda self, model: model.contribute("reserve_up", 0, 5) or 1), "Did you mean 'reserve_up_mw'"),
         (FlexibleLoad("smelter", 1, 1, 999), "InfeasibleError"),
     ],
 )
@@ -203,3 +206,50 @@ def test_check_plugin_accepts_a_dataclass_in_the_default_case():
     assert check_plugin(Heater(pd.Series(1.0, range(24)))) is None
     with pytest.raises(AssertionError, match="profile has 3 values"):
         check_plugin(Heater(pd.Series(1.0, range(3))))
+
+
+@pytest.mark.parametrize("shape", [lambda x: x, dict, lambda x: list(x.values()), lambda x: pd.Series(dict(x))])
+@pytest.mark.parametrize("keyword", ["flow", "mw"])
+def test_an_injection_over_all_periods_takes_values_and_never_keys(shape, keyword):
+    def build(self, block, model):
+        block.x = pyo.Var(model.periods, bounds=(30, 30))
+        model.inject_gas("n", model.periods, **{keyword: shape(block.x)})
+        model.inject_power(1, model.periods, shape(dict.fromkeys(model.periods, 5.0)))
+
+    result = system(gas=one_node((99, 1), load=50)).add(made(build=build)).solve()
+    assert result.gas_injection["custom", "n"].tolist() == [30, 30]
+    assert result.power_injection_mw["custom", 1].tolist() == [5, 5]
+
+
+def test_a_reference_to_another_plugins_variable_leaves_it_with_its_owner():
+    def build(self, block, model):
+        block.watched = pyo.Reference(model.block("generators").p_mw[1, :])
+        block.cap = pyo.Constraint(expr=block.watched[0] <= 70)
+
+    assert system().add(made("watch", build=build)).solve()["generators"]["p_mw"][1].tolist() == approx([70, 40])
+
+
+@pytest.mark.parametrize("name", ["before_commitment", "later"])
+def test_commitment_keeps_a_bound_that_another_plugin_set(name):
+    derate = made(name, build=lambda self, block, model: model.block("generators").p_mw[1, 0].setub(20))
+    assert system([100]).add(derate, plugins.Commitment()).solve().electricity_cost == approx(200 + 2400)
+
+
+@pytest.mark.parametrize("per_mw", [1, 1e6])
+def test_a_small_difference_in_cost_is_no_tie_in_any_unit(per_mw):
+    def build(self, block, model):
+        block.output = pyo.Var(bounds=(0, 100 * per_mw))
+        model.inject_power(1, 0, block.output / per_mw)
+        model.add_cost(0, 10.05 * block.output / per_mw)
+
+    coupled = system([100], one_node((500, 20))).add(plugins.GasToPower("unit", 1, "n", 0.5), made(build=build))
+    result = coupled.solve()
+    assert (result.electricity_cost, result.gas_cost) == approx((1000, 4000))
+
+
+def test_replace_gives_a_changed_copy():
+    base = system().add(plugins.Wind("wind", 1, 10))
+    assert base.replace("wind", forecast_mw=40).solve().electricity_cost == approx(600)
+    assert base.plugins["wind"].forecast_mw == 10
+    with pytest.raises(gg.InputError, match="Did you mean 'forecast_mw'"):
+        base.replace("wind", forecast=40)

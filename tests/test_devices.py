@@ -1,12 +1,15 @@
 """The paper's devices, each on a case small enough to work by hand."""
 
+import re
+
+import pandapower as pp
 import pandas as pd
 import pytest
 from pytest import approx
 from support import grid, one_node, one_pipe
 
 import gridgas as gg
-from gridgas.plugins import GasLoads, GasToPower, Generators, Loads, PowerToGas, Reserve, Solar, Wind
+from gridgas.plugins import GasLoads, GasStorage, GasToPower, Generators, Loads, PowerToGas, Reserve, Solar, Wind
 
 CHEAP_AND_DEAR = [{"max": 100, "bid": 10}, {"max": 200, "bid": 30}]
 
@@ -180,3 +183,20 @@ def test_wells_take_stepped_and_quadratic_costs():
         assert result["wells"]["flow"].iloc[0].tolist() == approx([50, 50], abs=1e-4)
         assert result.gas_cost == approx(120 + 120 + 100 + 250)
         assert result.gas_price.iloc[0, 0] == approx(12, abs=1e-4)
+
+
+def test_line_limits_bound_a_trade_between_unlimited_units():
+    net = grid([], {2: 50}, [(1, 2, 0.1, 100)])
+    for bus, bid in ((1, 20), (2, 30)):
+        pp.create_poly_cost(net, pp.create_ext_grid(net, bus), "ext_grid", bid)
+    assert gg.System(net, None).solve().electricity_cost == approx(100 * 20 - 50 * 30)
+
+
+def test_a_column_that_is_nearly_ours_is_noted():
+    result = gg.System(grid([{"max": 99, "bid": 1, "ramp_mw_per_hr": 1, "owner": "x"}], {1: 5}), None).solve()
+    assert result.notes == ("The column 'ramp_mw_per_hr' of net.gen is not read. Did you mean 'ramp_mw_per_h'?",)
+
+
+def test_the_summary_accounts_for_all_the_gas():
+    system = gg.System(None, one_node((99, 1), load=50)).add(GasStorage("cave", "n", 99, 99, 99, initial=0, final=7))
+    assert re.search(r"other plugins and stores, net use +7\.0", system.solve().summary())

@@ -106,3 +106,8 @@ def test_the_bundled_case_names_the_pressure_that_was_raised():
     assert set(zip(error.explanation["element"], error.explanation["unit"], strict=True)) == {("1", "psia")}
     # With unit 1 off, node 2's 155 psia reaches node 1 as sqrt(155^2 - (4189 / 50.6)^2) at the evening peak.
     assert error.explanation["value"].min() == approx((155**2 - (4189 / 50.6) ** 2) ** 0.5)
+
+
+def test_a_committed_unit_whose_minimum_is_too_high():
+    error = failure(gg.System(grid([{"min": 60, "max": 100, "bid": 1}], {1: 30}), None).add(Commitment()))
+    assert "gave way:\n  unit 1, period 0: output 30 MW under its minimum" in str(error)

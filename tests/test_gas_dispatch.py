@@ -224,3 +224,8 @@ def test_gaslib_networks_solve_over_a_day_with_a_grid(shared, size):
     burnt_and_firm = result["unit"]["flow"] + result["gas_loads"]["flow"].sum(axis=1)
     assert result["wells"]["flow"].sum(axis=1).tolist() == approx(burnt_and_firm.tolist())
     assert result.violations.empty and result["unit"]["flow"].min() > 0
+
+
+def test_a_bypass_saves_fuel_without_pressure_limits_too():
+    system = gg.System(None, compressed(100, p_min=30, bypass=True, fuel_share=0.05))
+    assert [s.solve().gas_cost for s in (system, system.without("pressure_limits"))] == approx([100, 100])

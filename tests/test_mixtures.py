@@ -59,7 +59,7 @@ def test_restating_the_gas_data_in_other_units_changes_nothing(
     solved, flow_unit, per_kcf_h, hours, pressure_unit, per_psi, atmosphere
 ):
     system, result = solved
-    other = system.without()
+    other = system.copy()
     gas = other.gas
     gas.flow_unit, gas.pressure_unit, gas.density_kg_per_m3 = flow_unit, pressure_unit, 0.8
 
@@ -108,7 +108,7 @@ def test_half_hour_steps_give_the_hourly_costs_and_prices(solved):
 
 
 def test_a_price_is_the_cost_of_one_more_unit(solved):
-    system = solved[0].without()
+    system = solved[0].copy()
     base = system.solve("combined")
     system.gas.add_load("extra", "3", 0.1 * np.eye(24)[12])
     more = system.solve("combined")

@@ -153,9 +153,9 @@ def test_each_carrier_sheds_at_its_own_cost_and_level():
 def test_co2_is_priced_or_capped_with_gas_counted_by_its_fuel():
     units = [{"max": 100, "bid": 10, "co2_t_per_mwh": 1.0}, {"max": 100, "bid": 30}]
     system = gg.System(grid(units, {1: 100}), one_node((999, 5)), 2, 0.5).add(GasToPower("unit", 2, "n", 0.5))
-    assert system.without().add(Emissions(price=30)).solve().electricity_cost == approx(4000)
-    assert system.without().add(Emissions(price=40)).solve().electricity_cost == approx(100 * (30 + 40 * 0.36))
-    capped = system.without().add(Emissions(cap_t=68)).solve()
+    assert system.copy().add(Emissions(price=30)).solve().electricity_cost == approx(4000)
+    assert system.copy().add(Emissions(price=40)).solve().electricity_cost == approx(100 * (30 + 40 * 0.36))
+    capped = system.copy().add(Emissions(cap_t=68)).solve()
     assert (capped.electricity_cost, 0.5 * capped.totals["co2_t_per_h"].sum()) == approx((2000, 68))
 
 

@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 from support import grid, one_node, one_pipe
 
 import gridgas as gg
-from gridgas.plugins import Commitment, GasOutages, GasToPower, LineOutages, Loads
+from gridgas.plugins import Commitment, GasOutages, GasToPower, LineOutages, Loads, LoadShedding
 
 TWO_UNITS = [{"bus": 1, "max": 300, "bid": 10}, {"bus": 2, "max": 300, "bid": 30}]
 
@@ -137,3 +137,11 @@ def test_a_lost_compressor_cuts_off_its_well():
     system.gas.wells["well"].max_flow = 150
     with pytest.raises(gg.InfeasibleError, match="after losing compressor cb, the grid, period 0: reserve left 25 MW"):
         system.solve()
+
+
+def test_a_gas_price_includes_the_cost_of_securing_the_load():
+    # Without w1 only 40 MW can be served, so each further unit of load is shed beforehand.
+    system = gg.System(None, one_node((500, 10), (40, 20), load=100))
+    system.add(GasOutages(wells=["w1"]), LoadShedding(1000, "gas"))
+    for settings in ({}, {"mode": "combined"}, {"method": "kkt"}):
+        assert system.solve(**settings).gas_price["n"][0] == approx(1000)

@@ -7,10 +7,10 @@ import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from pytest import approx
-from support import grid, one_node
+from support import grid, one_node, one_pipe
 
 import gridgas as gg
-from gridgas.plugins import Battery, Emissions, GasToPower, Loads
+from gridgas.plugins import Battery, Emissions, GasToPower, Linepack, Loads
 
 SLOW_AND_QUICK = [{"max": 100, "bid": 10, "ramp_mw_per_h": 20}, {"max": 200, "bid": 30}]
 
@@ -44,7 +44,7 @@ def test_a_window_that_cannot_see_a_drop_coming_says_so():
 def test_daily_and_whole_study_caps_hold_across_windows():
     units = [{"max": 100, "bid": 10}, {"max": 200, "bid": 30}]
     system = gg.System(grid(units, {1: 100}), one_node((999, 1)), 8, step_h=6)
-    burnt = system.without().add(GasToPower("unit", 1, "n", 0.5, max_per_day=1500)).solve(window=3)["unit"]["flow"]
+    burnt = system.copy().add(GasToPower("unit", 1, "n", 0.5, max_per_day=1500)).solve(window=3)["unit"]["flow"]
     assert (6 * burnt).groupby(burnt.index // 4).sum().tolist() == approx([1500, 1500])
     capped = system.add(Emissions({1: 1, 2: 0}, cap_t=1000)).solve(window=3, look_ahead=1)
     assert 6 * capped.totals["co2_t_per_h"].sum() == approx(1000)
@@ -72,5 +72,19 @@ class CarryingReservoir(Reservoir):
 def test_an_outside_plugin_carries_its_state_or_is_refused():
     system = gg.System(grid([{"max": 100, "bid": 10}], {1: 100}), None, 40)
     with pytest.raises(gg.InputError, match=r"'reservoir': constraint water joins several periods.*carry"):
-        system.without().add(Reservoir()).solve(window=2)
+        system.copy().add(Reservoir()).solve(window=2)
     assert system.add(CarryingReservoir()).solve(window=2)["carrying_reservoir"]["p_mw"].sum() == approx(100)
+
+
+def test_a_cyclic_battery_with_a_final_level_makes_no_energy():
+    system = gg.System(grid([{"max": 100, "bid": 10}, {"max": 200, "bid": 30}], {1: 1}), None, 6)
+    system.add(Loads([150, 150, 50, 50, 150, 50]), Battery("store", 1, 50, 100, final_mwh=20))
+    store = system.solve(window=2, look_ahead=2)["store"]
+    assert store["discharge_mw"].sum() == approx(store["charge_mw"].sum()) and store["discharge_mw"].sum() > 0
+
+
+def test_cyclic_linepack_with_a_final_pressure_makes_no_gas():
+    gas = one_pipe(load=100, length_km=50, diameter_mm=500, roughness_mm=0.05)
+    gas.nodes["a"].p_fixed, gas.nodes["a"].p_max, gas.wells["well"].price = None, 60, [9, 1, 5, 5, 5, 5]
+    result = gg.System(None, gas, 6).add(Linepack(final_pressure=41)).solve(window=2)
+    assert result["wells"]["flow"]["well"].sum() >= 600 - 1e-4

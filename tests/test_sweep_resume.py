@@ -153,7 +153,7 @@ def test_only_variants_whose_data_changed_are_redone(rerun):
         return gg.System(grid([{"max": 100, "bid": 10}], {1: 50}), drawing(0).gas).add(Draw(10))
 
     first = make()
-    variants = {name: first.without() for name in ("same", "bid", "well", "field", "step", "plugins")}
+    variants = {name: first.copy() for name in ("same", "bid", "well", "field", "step", "plugins")}
     assert not rerun(variants)["reused"].any()
     variants["same"] = make()
     variants["bid"].grid.poly_cost["cp1_eur_per_mw"] = 11.0
