@@ -15,7 +15,7 @@ from gridgas.core._program import Infeasible, Objective, Point, Program, Stalled
 from gridgas.core._search import Found
 from gridgas.networks._checks import Vector
 
-TIE_BREAK_NODES = 500
+TIE_BREAK_NODES, TIE_BREAK_SECONDS = 500, 20.0  # Among integers; it may also take as long as the first stage did.
 
 
 @dataclass(frozen=True)
@@ -68,9 +68,13 @@ def lexicographic(
     columns, squared = np.flatnonzero(first.linear), first.quadratic > 0
     limit = float(first.linear @ x) + owed + (1e-12 if len(curves) else 1e-15) * first.size(x)
     cap = program.rows.add(columns, first.linear[columns] / scale, -math.inf, limit / scale)
+    seconds = max(TIE_BREAK_SECONDS, effort.elapsed) if program.integer.any() else math.inf
     try:
         held = program.fixing(squared, x[squared])  # A strictly convex cost leaves its variables no ties.
-        return Ranked(best, minimise(held, second, effort.but("gas", node_limit=TIE_BREAK_NODES), x, restart=False))
+        return Ranked(
+            best,
+            minimise(held, second, effort.but("gas", node_limit=TIE_BREAK_NODES, seconds=seconds), x, restart=False),
+        )
     except (Infeasible, Stalled, OutOfTime):
         return Ranked(best, None)
     finally:

@@ -19,7 +19,7 @@ RANDOM_STARTS = 3
 FEW_CURVES = 40  # Up to this many, an open gap is handed to spatial branch and bound.
 GLOBAL_NODES = 2000
 RELAXATION_NODES = 50
-BOUND_SECONDS = 15.0  # The bound may take this long, or as long as the answer did.
+BOUND_SECONDS = 20.0  # With an answer in hand.
 LAST_RESORT_SECONDS = 30.0
 
 
@@ -30,7 +30,7 @@ def minimise(
     if not len(program.curves):
         return search(program, objective, effort, start)
     best: Found | None = None
-    bound, reason, began = -math.inf, Stalled(), effort.elapsed
+    bound, reason = -math.inf, Stalled()
 
     def climb(origin: Vector | None, effort: Effort) -> None:
         nonlocal best, bound, reason
@@ -52,7 +52,7 @@ def minimise(
             raise reason
         hint = None
         if not done():
-            seconds = max(BOUND_SECONDS, effort.elapsed - began) if best else math.inf
+            seconds = BOUND_SECONDS if best else math.inf
             with suppress(Unbounded, Stalled, OutOfTime):
                 hull = search(
                     relaxed(program), objective, effort.but("bound", node_limit=RELAXATION_NODES, seconds=seconds)

@@ -12,6 +12,7 @@ from gridgas.networks._checks import Vector
 
 BREAKPOINTS = (1, 2, 3, 4, 12, 64)
 PRICE_TOLERANCE = 2e-7  # On each marginal cost, relative.
+CALM_ROUNDS = 5
 
 
 class Zoom:
@@ -27,6 +28,7 @@ class Zoom:
         self._width = np.where(bounded, self._far, 1000.0) / 8
         middle = np.where(bounded, np.where(bounded, lower, 0) + self._far / 2, np.clip(0, lower, upper))
         self._centre = middle if start is None else start[at]
+        self._calm = 0
         self._steps = Steps(highs, at, np.ones(len(at)), BREAKPOINTS)
 
     def place(self) -> None:
@@ -38,10 +40,14 @@ class Zoom:
         step = x[self._columns] - self._centre
         error = np.abs(row_dual[self._steps.rows] + 2 * self._a * step)
         tolerance = PRICE_TOLERANCE * np.maximum(1, np.abs(self._b + 2 * self._a * x[self._columns]))
+        tolerance = np.maximum(tolerance, PRICE_TOLERANCE / self._highs.cost_scale)  # HiGHS resolves no less.
         finest = np.maximum(tolerance / (4 * self._a), 1e-7)
         self._width = np.minimum(np.maximum.reduce([self._width / 4, error / (8 * self._a), finest]), self._far / 8)
         self._centre = x[self._columns]
-        return bool((error <= tolerance + 4e-7 * self._a).all())
+        # The duals of a large LP may stay noisier than that, though the cost that is left to gain is nothing.
+        gain = float(np.minimum(error**2 / (4 * self._a), error * self._far).sum())
+        self._calm = self._calm + 1 if gain <= 1e-11 * self.objective.size(x) else 0
+        return bool((error <= tolerance + 4e-7 * self._a).all()) or self._calm > CALM_ROUNDS
 
     def release(self) -> None:
         self._steps.release()

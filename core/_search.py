@@ -90,7 +90,10 @@ class _Search:
                 proposal, master_bound = self._master()
                 goal = max(goal, master_bound) if convex else master_bound
                 bound = goal if convex else bound
+                before = self.best
                 if proposal is None or self._reached(goal) or not self.attempt(proposal, effort.to_finish()):
+                    break
+                if not convex and before and self.best and effort.closed(before.value, self.best.value):
                     break
             effort.check()
         except OutOfTime:
@@ -108,8 +111,9 @@ class _Search:
         if key in self.seen:
             return False
         self.seen.add(key)
+        # Pivots that gain nothing may still lead on, but with curves each costs a whole solve.
         idle, last = 0, math.inf
-        while idle < 3:
+        while idle < (1 if len(program.curves) else 3):
             fixed = _fixed(program, x, zeros)
             self.loop.restrict(fixed.lower, fixed.upper)
             try:

@@ -86,5 +86,5 @@ def test_a_cyclic_battery_with_a_final_level_makes_no_energy():
 def test_cyclic_linepack_with_a_final_pressure_makes_no_gas():
     gas = one_pipe(load=100, length_km=50, diameter_mm=500, roughness_mm=0.05)
     gas.nodes["a"].p_fixed, gas.nodes["a"].p_max, gas.wells["well"].price = None, 60, [9, 1, 5, 5, 5, 5]
-    result = gg.System(None, gas, 6).add(Linepack(final_pressure=41)).solve(window=2)
+    result = gg.System(None, gas, 6).add(Linepack(final_pressure=40)).solve(window=2)
     assert result["wells"]["flow"]["well"].sum() >= 600 - 1e-4
