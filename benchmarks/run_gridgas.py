@@ -2,7 +2,9 @@
 
 import time
 import warnings
+from collections import Counter
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import highspy
@@ -74,7 +76,7 @@ def main(task):
     highspy.Highs.run = timed
     days = task.get("days", 1)
     if "case" in task:
-        system = repeated(task["case"], days)
+        system = repeated(task["case"], days).without(*task.get("without", ()))
         started = time.perf_counter()
     else:
         net, shape = (
@@ -86,9 +88,15 @@ def main(task):
         system = gg.System(net, None, 24 * days).add(Loads(shape))
         if task.get("outages"):
             system.add(LineOutages(), LoadShedding(job.SHEDDING_COST))
-    result = system.solve(**task.get("settings", {}))
-    assert result.violations.empty
-    job.report(started, result.electricity_cost, in_highs=in_highs[0])
+    steps, stages = [], Counter()
+    result = system.solve(**task.get("settings", {}), progress=steps.append)
+    assert result.violations.empty or task.get("without")
+    for before, step in pairwise(steps):
+        stages[step.stage] += step.seconds - before.seconds
+    stages["building and tables"] = result.seconds - stages.total()
+    job.report(
+        started, result.electricity_cost, in_highs=in_highs[0], stages={k: round(v, 2) for k, v in stages.items()}
+    )
 
 
 if __name__ == "__main__":

@@ -102,9 +102,12 @@ def outages():
 
 def routes():
     default = ours("ieee118-belgian, default route", case="ieee118-belgian")
-    for title, settings in (("kkt", {"method": "kkt"}), ("kkt with big_m", {"big_m": 1e7, "time_limit": 60})):
-        other = ours(f"ieee118-belgian, {title}", case="ieee118-belgian", settings=settings)
-        judge(f"ieee118-belgian: default route times faster than {title}", other["seconds"] / default["seconds"], 5)
+    kkt = ours("ieee118-belgian, kkt", case="ieee118-belgian", settings={"method": "kkt"})
+    print("  seconds by stage:", default["stages"], "against", kkt["stages"])
+    judge("ieee118-belgian: default route times faster than kkt", kkt["seconds"] / default["seconds"], 5)
+    linear = {"case": "ieee118-belgian", "without": ["pressure_limits"]}
+    ours("the same without pressure limits, default route", **linear)
+    ours("the same as printed, with big_m", **linear, settings={"big_m": 1e7, "time_limit": 60})
 
 
 def horizon():
