@@ -59,9 +59,12 @@ def minimise(
                 )
                 bound, hint = max(bound, hull.bound), hull.point.x
         for origin in _other_starts(program, hint):
-            if best is not None:
-                break
-            climb(origin, effort.but("restart"))
+            if best is None:
+                climb(origin, effort.but("restart"))
+            elif origin is hint and restart and not done():
+                # The relaxation's optimum often lies in a better valley than the one that the first start found.
+                with suppress(OutOfTime):
+                    climb(origin, effort.but("restart", seconds=BOUND_SECONDS))
         if best is None or (len(program.curves) <= FEW_CURVES and not done()):
             limits = effort.but(node_limit=GLOBAL_NODES) if best else effort.but(seconds=LAST_RESORT_SECONDS)
             with suppress(Unbounded):

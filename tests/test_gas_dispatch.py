@@ -159,7 +159,7 @@ def test_gas_storage_moves_gas_to_the_dear_period(ends, flows):
 
 
 @pytest.mark.parametrize("few_curves", [0, _minimise.FEW_CURVES], ids=["local", "global"])
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", [*range(8), 258])
 def test_meshes_reach_the_optimum_that_scip_proves(seed, few_curves, monkeypatch):
     monkeypatch.setattr(_minimise, "FEW_CURVES", few_curves)
     case, mode = meshes.draw(seed), ("bilevel", "combined")[seed % 2]
