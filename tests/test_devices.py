@@ -3,6 +3,7 @@
 import re
 
 import pandapower as pp
+import pandapower.networks
 import pandas as pd
 import pytest
 from pytest import approx
@@ -200,3 +201,9 @@ def test_a_column_that_is_nearly_ours_is_noted():
 def test_the_summary_accounts_for_all_the_gas():
     system = gg.System(None, one_node((99, 1), load=50)).add(GasStorage("cave", "n", 99, 99, 99, initial=0, final=7))
     assert re.search(r"other plugins and stores, net use +7\.0", system.solve().summary())
+
+
+def test_the_pjm_5_bus_grid_has_its_known_prices():
+    result = gg.System(pandapower.networks.case5(), None).solve()
+    assert result.power_price.iloc[0].tolist() == approx([16.98, 26.38, 30.00, 39.94, 10.00], abs=0.005)
+    assert result.electricity_cost == approx(17_479.896925)
