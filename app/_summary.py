@@ -10,10 +10,9 @@ from typing import Any
 import pandas as pd
 
 from gridgas._printable import printable
-from gridgas._totals import gas_quantity, over_time, resources
+from gridgas._totals import gas_quantity, over_time, quantity_per_hour, resources
 from gridgas.core._labels import sentences
 from gridgas.core._result import Result
-from gridgas.networks._units import FLOW_UNITS
 
 WIDTH = 96
 MOST = 12  # Lines in any one list.
@@ -50,7 +49,7 @@ def _verdict(result: Result) -> list[str]:
         lines = ["Secure: the audit found no limit broken."]
     for key, what, unit, per_hour in (
         ("load_shed_mw", "electric", "MWh", 1.0),
-        ("gas_shed_flow", "gas", result.units.get("quantity", ""), _quantity_per_hour(result)),
+        ("gas_shed_flow", "gas", result.units.get("quantity", ""), quantity_per_hour(result)),
     ):
         if (shed := over_time(result, key) * per_hour) > 1e-6:
             lines.append(f"LOAD IS SHED: {figure(shed)} {unit} of {what} load goes unserved.")
@@ -112,7 +111,7 @@ def _gas(result: Result) -> list[str]:
     unit = result.units["quantity"]
     labels = {"well_flow": "from wells", "gas_made_flow": "made by power-to-gas", "gas_load_flow": "firm load"}
     labels |= {"gas_shed_flow": "firm load shed", "gas_burnt_flow": "burnt for power"}
-    lines = _totals(result, labels, unit, _quantity_per_hour(result))
+    lines = _totals(result, labels, unit, quantity_per_hour(result))
     made, wells = (gas_quantity(result, total) for total in ("gas_made_flow", "well_flow"))
     used = gas_quantity(result, "gas_load_flow") - gas_quantity(result, "gas_shed_flow")
     if abs(rest := wells + made - used - gas_quantity(result, "gas_burnt_flow")) > 1e-6 * (1 + abs(wells)):
@@ -186,10 +185,6 @@ def limit_sentences(result: Result, table: pd.DataFrame, *, at_limit: bool) -> l
 
 def _is_follower(result: Result, name: str) -> bool:
     return name in result.plugins and result.plugins[name].level == "follower"
-
-
-def _quantity_per_hour(result: Result) -> float:
-    return FLOW_UNITS[result.units["flow"]].per_hour if result.units else 1.0
 
 
 def _totals(result: Result, labels: dict[str, str], unit: str, factor: float = 1.0) -> list[str]:

@@ -11,8 +11,12 @@ def over_time(result: Result, total: str) -> float:
     return float(result.totals[total].sum()) * result.step_h if total in result.totals else 0.0
 
 
+def quantity_per_hour(result: Result) -> float:
+    return FLOW_UNITS[result.units["flow"]].per_hour if result.units else 1.0
+
+
 def gas_quantity(result: Result, total: str) -> float:
-    return over_time(result, total) * FLOW_UNITS[result.units["flow"]].per_hour
+    return over_time(result, total) * quantity_per_hour(result)
 
 
 def resources(result: Result) -> list[str]:

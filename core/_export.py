@@ -47,12 +47,8 @@ def export(hooks: Hooks, settings: Settings, path: Path) -> None:
         tangents, value = curves.tangents(curves.argument(x), program.columns)
         program = program.with_rows(tangents, value, value)
         names += [f"tangent.{columns[base]}" for base in curves.base]
-        endless = ~np.isfinite(program.upper[program.pairs]).all(axis=1)
-        first, second = program.pairs[endless].T
-        program = replace(
-            program.fixing(np.where(x[first] < x[second], first, second), 0), pairs=program.pairs[~endless]
-        )
-    program = replace(program, pairs=program.pairs[np.isfinite(program.upper[program.pairs]).all(axis=1)])
+    endless = np.asarray(~np.isfinite(program.upper[program.pairs]).all(axis=1))
+    program = replace(program, pairs=program.pairs[~endless]) if x is None else program.deciding(endless, x)
     names += [f"only.{columns[column]}" for column in program.pairs.T.ravel()]
     columns += [f"uses.{columns[column]}" for column in program.pairs[:, 0]]
     program = with_binaries(program)

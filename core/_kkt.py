@@ -56,7 +56,8 @@ class Conditions:
         self, problem: Problem, source: Program, x: Vector, settings: Settings, *, tolerant: bool = False
     ) -> None:
         self._problem, self._source = problem, source
-        base = self._base = _with_follower_pairs_fixed(problem, source, x)
+        # A follower with pairs is not convex, so it keeps the side of each that it has at x.
+        base = self._base = source.deciding(np.asarray(problem.follower[source.pairs].any(axis=1)), x)
         equal, unequal = _follower_constraints(problem, base, x)
         chosen = problem.follower & (base.lower < base.upper)
         priced = problem.follower_cost.columns
@@ -193,13 +194,6 @@ class Conditions:
                 )
             bill.linear[duals] = -self._money * scale * (rows.side - rows.matrix @ np.where(fixed, base.lower, 0))
         return bill
-
-
-def _with_follower_pairs_fixed(problem: Problem, program: Program, x: Vector) -> Program:
-    """A follower with pairs is not convex, so it keeps the side of each that it has at x."""
-    theirs = problem.follower[program.pairs].any(axis=1)
-    first, second = program.pairs[theirs].T
-    return replace(program.fixing(np.where(x[first] < x[second], first, second), 0.0), pairs=program.pairs[~theirs])
 
 
 def _follower_constraints(problem: Problem, program: Program, x: Vector) -> tuple[_Constraints, _Constraints]:

@@ -198,6 +198,11 @@ class Program:
             self.periods,
         )
 
+    def deciding(self, pairs: Mask, x: Vector) -> Program:
+        """The program without these pairs, and with the member of each that is smaller at x held at zero."""
+        first, second = self.pairs[pairs].T
+        return replace(self.fixing(np.where(x[first] < x[second], first, second), 0.0), pairs=self.pairs[~pairs])
+
     def fixing(self, columns: Mask | Indices, values: Any) -> Program:
         """The same rows, with some columns held."""
         lower, upper = self.lower.copy(), self.upper.copy()
