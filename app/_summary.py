@@ -68,11 +68,12 @@ def status_lines(result: Result) -> list[str]:
     size = f"{_count(len(result.periods), 'period')} of {result.step_h:g} h"
     lines = [f"Status: {status}.", f"Solved {size} in {result.seconds:.1f} s: {route}."]
     if check := result.follower_check:
+        who = "the gas network" if result.units else "the follower"
         if math.isclose(check.returned, check.alone, rel_tol=1e-5, abs_tol=1e-6):
-            text = "passed. Solved alone, the gas network has the same cost."
+            text = f"passed. Solved alone, {who} has the same cost."
         else:
-            text = f"solved alone, the gas network costs {check.alone:,.2f}, against {check.returned:,.2f} here."
-        lines += [f"Follower check: {text}"] if result.units else []
+            text = f"solved alone, {who} costs {check.alone:,.2f}, against {check.returned:,.2f} here."
+        lines += [f"Follower check: {text}"] if any(_is_follower(result, name) for name in result) else []
     return lines
 
 

@@ -49,6 +49,12 @@ def dispatch(problem: Problem, program: Program, settings: Settings, effort: Eff
         found = minimise(program, problem.leader_cost + problem.follower_cost, effort)
         point = found.point
         return Outcome(method, point.x, relative_gap(point.value, found.bound), point.row_dual, point.row_dual)
+    billed = settings.mode == "nodal_pricing" and problem.follower_cost.quadratic.any()
+    squared = problem.leader_cost.quadratic.any() or billed
+    if program.integer.any() and squared and problem.follower_cost.columns.any():
+        problem.assembly.notes.append(
+            "With quadratic costs, other integer choices of equal electricity cost were not searched for cheaper gas."
+        )
     if method == "two_stage":
         outcome = _two_stage(problem, program, effort)
         if route(problem, settings) == "two_stage":  # A row added on the way may have tied the leader to the follower.
@@ -64,10 +70,6 @@ def _two_stage(problem: Problem, program: Program, effort: Effort) -> Outcome:
         respond(problem, anywhere, effort)  # Raises its own error if the follower is the unbounded one.
         raise
     x = ranked.x
-    if program.integer.any() and problem.leader_cost.quadratic.any() and problem.follower_cost.columns.any():
-        problem.assembly.notes.append(
-            "With quadratic costs, other integer choices of equal electricity cost were not searched for cheaper gas."
-        )
     if ranked.second is None:
         problem.assembly.notes.append(
             "Ties between dispatches of equal electricity cost were not searched for cheaper gas."

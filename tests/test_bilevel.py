@@ -208,3 +208,15 @@ def test_free_gas_obeys_the_price_floor_too():
     system = market((500, 0))
     system.gas.wells["w1"].min_flow = 50
     assert system.solve(mode="nodal_pricing", price_floor=-100).electricity_cost == approx(-5000 + 75 * 40)
+
+
+def test_the_summary_shows_the_follower_check_with_no_gas_network():
+    assert "Follower check: passed" in bilevel_lps.system(PINEDA_MORALES).solve().summary()
+
+
+@pytest.mark.parametrize("settings", [{}, {"method": "kkt"}, {"mode": "nodal_pricing"}])
+def test_every_route_notes_the_ties_that_it_does_not_search(settings):
+    system = market((500, 10)).add(Commitment())
+    assert system.solve(**settings).notes == ()
+    system.grid.poly_cost["cp2_eur_per_mw2"] = 0.01
+    assert "not searched for cheaper gas" in system.solve(**settings).notes[0]
