@@ -4,12 +4,12 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
-    from gridgas._case import load_case
-    from gridgas._compare import compare
+    from gridgas._case.load import load_case
     from gridgas._result import Result
-    from gridgas._saving import load_result
-    from gridgas._sweep import sweep
+    from gridgas._saving.result import load_result
+    from gridgas._sweep.run import sweep
     from gridgas._system import System
+    from gridgas._views.compare import compare
     from gridgas.core import InfeasibleError, InputError, Plugin, SolverError, register
     from gridgas.networks import GasNetwork, from_pandapipes, read_gaslib, read_matgas, read_matpower
 
@@ -34,11 +34,11 @@ __all__ = [
 
 # Names load on first use, so that the command line starts without pandapower and Pyomo.
 _HOMES = {
-    "._case": ["load_case"],
-    "._compare": ["compare"],
+    "._case.load": ["load_case"],
+    "._views.compare": ["compare"],
     "._result": ["Result"],
-    "._saving": ["load_result"],
-    "._sweep": ["sweep"],
+    "._saving.result": ["load_result"],
+    "._sweep.run": ["sweep"],
     "._system": ["System"],
     ".core": ["InfeasibleError", "InputError", "Plugin", "SolverError", "register"],
     ".networks": ["GasNetwork", "from_pandapipes", "read_gaslib", "read_matgas", "read_matpower"],

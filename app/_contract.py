@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridgas._case import load_case
+from gridgas._case.load import load_case
 from gridgas._system import System
 from gridgas.core import InfeasibleError, InputError, Plugin, SolverError
-from gridgas.core._assembly import Assembly
-from gridgas.core._plugin import name_of, overrides
-from gridgas.core._problem import Problem
+from gridgas.core._model.assembly import Assembly
+from gridgas.core._model.plugin import name_of, overrides
+from gridgas.core._model.problem import Problem
 from gridgas.networks import DcGrid
 
 READ_TOTALS = ("reserve_up_mw", "reserve_down_mw", "co2_t_per_h")

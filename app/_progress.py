@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from gridgas.core._effort import Progress
+from gridgas.core._solver.effort import Progress
 
 QUIET_SECONDS = 1.0  # A solve that ends sooner shows nothing.
 

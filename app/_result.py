@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from gridgas._summary import summary
-from gridgas.core import _result
+from gridgas._views.summary import summary
+from gridgas.core._answer import result as _result
 
 
 class Result(_result.Result):
@@ -33,7 +33,7 @@ class Result(_result.Result):
 
         An earlier result in the folder is replaced, all or nothing. No other file is touched.
         """
-        from gridgas._saving import save
+        from gridgas._saving.result import save
 
         save(self, folder, xlsx=xlsx)
 
@@ -43,13 +43,13 @@ class Result(_result.Result):
         `name` is "dispatch", "renewables", "gas_supply", "pressure_limits", "pressure", "power_price", "gas_price",
         "network" or "congestion". With a `variable` it is a plugin's name, and `result[name][variable]` is drawn.
         """
-        from gridgas._plot import plot
+        from gridgas._report.plot import plot
 
         return plot(self, name, variable, start, end)
 
     def to_pandapower(self, net: Any, period: Any) -> Any:
         """A copy of the net that was solved, with one period's schedule written in, ready for `pandapower.runpp`."""
-        from gridgas._write_back import to_pandapower
+        from gridgas._views.write_back import to_pandapower
 
         return to_pandapower(self, net, period)
 

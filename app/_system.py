@@ -11,10 +11,10 @@ from gridgas import plugins
 from gridgas._progress import reporting
 from gridgas._result import Result
 from gridgas.core import Plugin, _system
-from gridgas.core._candidate import Hooks
-from gridgas.core._effort import PROVEN
 from gridgas.core._export import export
-from gridgas.core._settings import Settings
+from gridgas.core._model.candidate import Hooks
+from gridgas.core._routes.settings import Settings
+from gridgas.core._solver.effort import PROVEN
 
 
 class System(_system.System):

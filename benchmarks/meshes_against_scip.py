@@ -8,10 +8,10 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
-import meshes
+from support import meshes
 
 import gridgas as gg
-from gridgas.core import _minimise
+from gridgas.core._solver import minimise as _minimise
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--cases", type=int, default=300, help="how many with binding pressures")

@@ -1,9 +1,9 @@
 """The plugin contract. Everything else in this package is private, and reached through `gridgas.System`."""
 
-from gridgas.core._candidate import Candidate
-from gridgas.core._model import Model
-from gridgas.core._plugin import Plugin
-from gridgas.core._registry import register
+from gridgas.core._model.candidate import Candidate
+from gridgas.core._model.model import Model
+from gridgas.core._model.plugin import Plugin
+from gridgas.core._model.registry import register
 from gridgas.networks._errors import InfeasibleError, InputError, SolverError
 
 __all__ = ["Candidate", "InfeasibleError", "InputError", "Model", "Plugin", "SolverError", "register"]

@@ -12,15 +12,15 @@ from pathlib import Path
 
 import numpy as np
 
-from gridgas.core._candidate import Hooks
-from gridgas.core._effort import Effort
-from gridgas.core._highs import Highs
-from gridgas.core._labels import Tag
-from gridgas.core._program import Curves, Infeasible, Rows
-from gridgas.core._routes import dispatch, route
-from gridgas.core._search import with_binaries
-from gridgas.core._settings import Settings
+from gridgas.core._model.candidate import Hooks
+from gridgas.core._model.labels import Tag
+from gridgas.core._routes.dispatch import dispatch, route
+from gridgas.core._routes.settings import Settings
 from gridgas.core._solve import in_users_terms
+from gridgas.core._solver.effort import Effort
+from gridgas.core._solver.highs import Highs
+from gridgas.core._solver.program import Curves, Infeasible, Rows
+from gridgas.core._solver.search import with_binaries
 from gridgas.networks._errors import InputError
 
 

@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridgas.core._candidate import Hooks
-from gridgas.core._effort import Effort
-from gridgas.core._horizon import Horizon
-from gridgas.core._plugin import blaming, overrides
-from gridgas.core._problem import Problem
-from gridgas.core._result import FollowerCheck, Result, Tables
-from gridgas.core._settings import Settings
+from gridgas.core._answer.result import FollowerCheck, Result, Tables
+from gridgas.core._model.candidate import Hooks
+from gridgas.core._model.horizon import Horizon
+from gridgas.core._model.plugin import blaming, overrides
+from gridgas.core._model.problem import Problem
+from gridgas.core._model.structure import row_spans
+from gridgas.core._routes.settings import Settings
 from gridgas.core._solve import solve
-from gridgas.core._structure import row_spans
+from gridgas.core._solver.effort import Effort
 from gridgas.networks._errors import InfeasibleError, InputError, SolverError
 
 JOIN_EVERY = 16  # Many small tables weigh far more than their numbers.

@@ -8,15 +8,15 @@ from functools import partial
 
 from pyomo.common.gc_manager import PauseGC
 
-from gridgas.core._candidate import Hooks
-from gridgas.core._effort import Effort, OutOfTime
-from gridgas.core._explain import explain, explain_response
-from gridgas.core._kkt_route import Unwilling
-from gridgas.core._program import Infeasible, Stalled, Unbounded
-from gridgas.core._result import Result
-from gridgas.core._routes import dispatch
-from gridgas.core._settings import Settings
-from gridgas.core._tables import tabulate
+from gridgas.core._answer.explain import explain, explain_response
+from gridgas.core._answer.result import Result
+from gridgas.core._answer.tables import tabulate
+from gridgas.core._model.candidate import Hooks
+from gridgas.core._routes.dispatch import dispatch
+from gridgas.core._routes.kkt_route import Unwilling
+from gridgas.core._routes.settings import Settings
+from gridgas.core._solver.effort import Effort, OutOfTime
+from gridgas.core._solver.program import Infeasible, Stalled, Unbounded
 from gridgas.networks._errors import SolverError
 
 UNBOUNDED = (

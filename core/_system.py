@@ -13,17 +13,17 @@ from typing import Any, Self
 import pandas as pd
 from pyomo.common.gc_manager import PauseGC
 
-from gridgas.core._assembly import Assembly
-from gridgas.core._candidate import Hooks
-from gridgas.core._effort import Effort, Progress
-from gridgas.core._horizon import Horizon
-from gridgas.core._plugin import Plugin, name_of
-from gridgas.core._problem import Problem
-from gridgas.core._result import Result
+from gridgas.core._answer.result import Result
+from gridgas.core._model.assembly import Assembly
+from gridgas.core._model.candidate import Hooks
+from gridgas.core._model.horizon import Horizon
+from gridgas.core._model.plugin import Plugin, name_of
+from gridgas.core._model.problem import Problem
 from gridgas.core._rolling import roll
-from gridgas.core._routes import route
-from gridgas.core._settings import Settings
+from gridgas.core._routes.dispatch import route
+from gridgas.core._routes.settings import Settings
 from gridgas.core._solve import solve
+from gridgas.core._solver.effort import Effort, Progress
 from gridgas.networks import DcGrid, GasNetwork
 from gridgas.networks._errors import InputError, SolverError, suggest
 

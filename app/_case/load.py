@@ -1,0 +1,94 @@
+"""A case folder, read into a system."""
+
+from __future__ import annotations
+
+import dataclasses
+import inspect
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+from gridgas._case.file import read_document
+from gridgas._case.folders import locate
+from gridgas._case.gas import read_gas
+from gridgas._case.grid import read_grid
+from gridgas._case.periods import Periods
+from gridgas._case.plugins import Fields, read_plugin
+from gridgas._case.sources import Sources
+from gridgas._result import Result
+from gridgas._system import System
+from gridgas.core._routes.settings import Settings
+
+# What the case chose for one mode or method says nothing about another.
+_DEPENDENT = {"mode": ("method", "big_m", "price_floor", "price_cap"), "method": ("big_m",)}
+
+
+class CaseSystem(System):
+    """A system whose `solve` starts from the case's settings, so that it gives what `gridgas run` gives."""
+
+    _defaults: Mapping[str, Any] = MappingProxyType({})
+
+    def solve(self, *args: Any, **kwargs: Any) -> Result:
+        """As `System.solve`. The case's [solve] section gives each setting that is not passed here."""
+        return super().solve(**self._settings(*args, **kwargs))
+
+    def check(self, *args: Any, **kwargs: Any) -> None:
+        """As `System.check`, with the case's settings."""
+        self._checked(Settings(**self._settings(*args, **kwargs)))
+
+    def __repr__(self) -> str:
+        settings = ", ".join(f"{key}={value!r}" for key, value in self._defaults.items())
+        return f"{super().__repr__()[:-1]}; solves with {settings}>" if settings else super().__repr__()
+
+    def _settings(self, *args: Any, **kwargs: Any) -> dict[str, Any]:
+        given = dict(inspect.signature(super().solve).bind(*args, **kwargs).arguments)
+        own = Settings(**self._defaults)
+        changed = [key for key in _DEPENDENT if key in given and given[key] != getattr(own, key)]
+        dropped = {key for cause in changed for key in _DEPENDENT[cause]}
+        if given.get("window", 1) is None:
+            dropped.add("look_ahead")
+        return {key: value for key, value in self._defaults.items() if key not in dropped} | given
+
+
+class Case(NamedTuple):
+    system: CaseSystem
+    description: str
+    files: tuple[Path, ...]  # Every file that was read, the case file first.
+
+
+def load_case(case: str | os.PathLike[str]) -> System:
+    """A bundled case by its name, or a case folder by its path.
+
+    The system's `solve` takes the case's [solve] section as its defaults, so it gives what `gridgas run` gives.
+    """
+    return read_case(case).system
+
+
+def read_case(case: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Case:
+    """`overrides` sets keys as if the file held them, such as {"plugins.p2g.max_mw": 100}. None removes a key."""
+    document = read_document(locate(case), overrides or {})
+    solve = document.section("solve")
+    solve.allow([field.name for field in dataclasses.fields(Settings)])
+    with solve.blamed():
+        Settings(**solve.values)
+    if "grid" not in document and "gas" not in document:
+        raise document.error("grid", "and gas are both missing. Add a section [grid], [gas] or both.")
+
+    sources = Sources(document)
+    periods = Periods(document, sources)
+    grid = read_grid(document.section("grid"), sources) if "grid" in document else None
+    gas = read_gas(document.section("gas"), sources, periods) if "gas" in document else None
+    system = CaseSystem(grid, gas, periods.periods, periods.step_h)
+    system._defaults = solve.values
+
+    plugins, fields = document.section("plugins"), Fields(sources, periods)
+    for name in plugins.values:
+        plugin = read_plugin(plugins, name, fields)
+        with plugins.blamed(name):
+            system.add(plugin)
+    if without := document.names("without"):
+        with document.blamed("without"):
+            system = system.without(*without)
+    return Case(system, document.get("description", str, ""), tuple(sources.files))

@@ -1,0 +1,65 @@
+"""The files that a case names, each read once."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import Any
+
+from gridgas._case.file import Section
+from gridgas._spreadsheets.sheets import Sheet, read_sheets
+from gridgas._spreadsheets.table import Table, heading
+from gridgas.networks._errors import InputError
+
+
+class Sources:
+    def __init__(self, document: Section) -> None:
+        options = document.section("files")
+        options.allow(("decimal", "date_order"))
+        self.decimal: str | None = options.choice("decimal", (".", ","))
+        self.date_order: str | None = options.choice("date_order", ("dmy", "mdy"))
+        self.files = {document.file: None}  # In the order of reading.
+        self._folder = document.file.parent
+        self._borrowed = list(_columns_named(document.values))
+        self._sheets: dict[tuple[Path, str | None], list[Sheet]] = {}
+        self._tables: dict[tuple[Any, ...], Table] = {}
+
+    def path(self, section: Section, key: str) -> Path:
+        return self._file(section, key, section.need(key, str))
+
+    def table(self, section: Section, key: str, anchors: Collection[str]) -> Table:
+        """The table that a key names, as "file.csv" or "book.xlsx#sheet", whose header has one of the `anchors`."""
+        name = section.need(key, str)
+        in_book = re.fullmatch(r"(.+?\.(?:xlsx|xlsm|csv))#(.+)", name, re.IGNORECASE)
+        source = (self._file(section, key, in_book[1] if in_book else name), in_book[2] if in_book else None)
+        if source not in self._sheets:
+            self._sheets[source] = read_sheets(*source)
+        if (known := (*source, *anchors)) not in self._tables:
+            self._tables[known] = Table(self._sheets[source], anchors, self.decimal)
+        return self._tables[known]
+
+    def elements(self, section: Section, key: str, required: list[str], optional: Collection[str]) -> Table:
+        """A table with a row for each element. A column that nothing reads is taken for a misspelling."""
+        table = self.table(section, key, required)
+        borrowed = [column for name, column in self._borrowed if name == section.values[key]]
+        table.allow([*required, *optional, *borrowed])
+        table.require(*required)
+        if not len(table):  # A failed export would otherwise read as a network with no loads.
+            raise InputError(f"{table.place} has no rows. Add some, or remove {section.dotted(key)} from the case.")
+        return table
+
+    def _file(self, section: Section, key: str, name: str) -> Path:
+        if not name.strip() or not name.isprintable() or len(name) > 250:
+            raise section.error(key, f"is {name[:60]!r}. Give the name of a file.")
+        file = self._folder / name.strip().replace("\\", "/")
+        self.files[file] = None
+        return file
+
+
+def _columns_named(value: Any) -> Iterator[tuple[Any, str]]:
+    if isinstance(value, dict) and "table" in value:
+        yield from ((value["table"], heading(value[key])) for key in ("column", "by") if key in value)
+    elif isinstance(value, dict | list):
+        for inner in value.values() if isinstance(value, dict) else value:
+            yield from _columns_named(inner)

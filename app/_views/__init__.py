@@ -1,0 +1,1 @@
+"""A result as summaries, comparisons and lists of tables."""

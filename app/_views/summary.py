@@ -1,0 +1,221 @@
+"""A result as a page of text. It reads only the result's general tables, so any plugin appears in it."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from gridgas._views.printable import printable
+from gridgas._views.totals import gas_quantity, over_time, quantity_per_hour, resources
+from gridgas.core._answer.result import Result
+from gridgas.core._model.labels import sentences
+
+WIDTH = 96
+MOST = 12  # Lines in any one list.
+_LABEL, _FIGURE = 34, 18
+
+# Totals that have a line of their own below, or that mean nothing when summed over time.
+_PLACED = {
+    *("load_mw", "load_shed_mw", "gas_fired_mw", "reserve_up_mw", "reserve_down_mw"),
+    *("gas_load_flow", "gas_shed_flow", "gas_burnt_flow", "well_flow", "gas_made_flow"),
+    *("co2_t_per_h", "co2_credit_t_per_h"),
+}
+_RESOURCE_PARTS = ("available", "used", "converted")
+
+
+def summary(result: Result) -> str:
+    sections = {
+        "Costs": _costs(result),
+        "Electricity": _electricity(result),
+        "Gas": _gas(result),
+        "CO2": _co2(result),
+        "Other totals": _others(result),
+        "What binds": _binding(result),
+        "Notes": _wrapped(result.notes),
+    }
+    blocks = [_verdict(result), *([title, *lines] for title, lines in sections.items() if lines)]
+    return "\n\n".join("\n".join(block) for block in blocks)
+
+
+def _verdict(result: Result) -> list[str]:
+    if count := len(result.violations):
+        lines = [f"NOT SECURE: the audit found {_count(count, 'violation')}."]
+        lines += _wrapped(limit_sentences(result, result.violations, at_limit=False))
+    else:
+        lines = ["Secure: the audit found no limit broken."]
+    for key, what, unit, per_hour in (
+        ("load_shed_mw", "electric", "MWh", 1.0),
+        ("gas_shed_flow", "gas", result.units.get("quantity", ""), quantity_per_hour(result)),
+    ):
+        if (shed := over_time(result, key) * per_hour) > 1e-6:
+            lines.append(f"LOAD IS SHED: {figure(shed)} {unit} of {what} load goes unserved.")
+    return lines + _wrapped(status_lines(result), "")
+
+
+def status_lines(result: Result) -> list[str]:
+    if result.status == "optimal":
+        status = "optimal"
+    elif math.isfinite(result.gap):
+        status = f"{result.status}, not proven optimal (gap {100 * result.gap:.2g}%)"
+    else:
+        status = f"{result.status}, with no bound on how far from optimal"
+    mode = result.settings.get("mode", "bilevel")
+    route = f"mode {mode}" + (f", route {result.method}" if result.method != mode else "")
+    size = f"{_count(len(result.periods), 'period')} of {result.step_h:g} h"
+    lines = [f"Status: {status}.", f"Solved {size} in {result.seconds:.1f} s: {route}."]
+    if check := result.follower_check:
+        who = "the gas network" if result.units else "the follower"
+        if math.isclose(check.returned, check.alone, rel_tol=1e-5, abs_tol=1e-6):
+            text = f"passed. Solved alone, {who} has the same cost."
+        else:
+            text = f"solved alone, {who} costs {check.alone:,.2f}, against {check.returned:,.2f} here."
+        lines += [f"Follower check: {text}"] if any(_is_follower(result, name) for name in result) else []
+    return lines
+
+
+def _costs(result: Result) -> list[str]:
+    by_plugin = result.costs.sum()
+    lines = []
+    for title, total, follower in (("electricity", result.electricity_cost, False), ("gas", result.gas_cost, True)):
+        own = [name for name in by_plugin.index if _is_follower(result, name) == follower]
+        if not own and follower != bool(result.units):
+            continue
+        parts = by_plugin[own].sort_values(key=abs, ascending=False, kind="stable")
+        lines.append(_line(title, money(total)))
+        lines += [_line(f"  {name}", money(cost)) for name, cost in parts.iloc[:MOST].items()]
+        if len(parts) > MOST:
+            lines.append(_line(f"  {len(parts) - MOST} more", money(parts.iloc[MOST:].sum())))
+    return lines
+
+
+def _electricity(result: Result) -> list[str]:
+    lines = _totals(result, {"load_mw": "load", "load_shed_mw": "load shed", "gas_fired_mw": "gas-fired output"}, "MWh")
+    for resource in resources(result):
+        available, used, converted = (over_time(result, f"{resource}_{part}_mw") for part in _RESOURCE_PARTS)
+        lines.append(_line(f"{resource} available", figure(available), "MWh"))
+        parts = {"used": used, "converted": converted, "curtailed and lost": available - used - converted}
+        if f"{resource}_converted_mw" not in result.totals:
+            parts = {"used": used, "curtailed": available - used}
+        for name, mwh in parts.items():
+            share = f"  {abs(mwh) / available:6.1%}" if available > 0 else ""
+            lines.append(_line(f"  {name}", figure(mwh), f"MWh{share}"))
+    return lines
+
+
+def _gas(result: Result) -> list[str]:
+    if not result.units:
+        return []
+    unit = result.units["quantity"]
+    labels = {"well_flow": "from wells", "gas_made_flow": "made by power-to-gas", "gas_load_flow": "firm load"}
+    labels |= {"gas_shed_flow": "firm load shed", "gas_burnt_flow": "burnt for power"}
+    lines = _totals(result, labels, unit, quantity_per_hour(result))
+    made, wells = (gas_quantity(result, total) for total in ("gas_made_flow", "well_flow"))
+    used = gas_quantity(result, "gas_load_flow") - gas_quantity(result, "gas_shed_flow")
+    if abs(rest := wells + made - used - gas_quantity(result, "gas_burnt_flow")) > 1e-6 * (1 + abs(wells)):
+        lines.append(_line("other plugins and stores, net use", figure(rest), unit))
+    for name, tables in result.plugins.items():
+        if "stored" in tables and tables.units.get("stored") == unit and len(stored := tables["stored"]):
+            lines.append(_line(f"in store at the end: {name}", figure(float(stored.iloc[-1].sum())), unit))
+    return lines
+
+
+def _co2(result: Result) -> list[str]:
+    lines = _totals(result, {"co2_credit_t_per_h": "credit for power-to-gas"}, "t")
+    # Power-to-gas alone fills the total with its credit, which would read as a system that emits less than nothing.
+    emitted = over_time(result, "co2_t_per_h") + over_time(result, "co2_credit_t_per_h")
+    return ([_line("emitted, before any credit", figure(emitted), "t")] if abs(emitted) > 1e-6 else []) + lines
+
+
+def _others(result: Result) -> list[str]:
+    placed = _PLACED | {f"{resource}_{part}_mw" for resource in resources(result) for part in _RESOURCE_PARTS}
+    names = [name for name in result.totals if name not in placed]
+    lines = [_line(name, figure(result.totals[name].mean()), "on average") for name in names[:MOST]]
+    return lines + [f"  and {len(names) - MOST} more, in result.totals"] * (len(names) > MOST)
+
+
+def _binding(result: Result) -> list[str]:
+    table = result.binding
+    units, table = table[table["kind"] == "unit"], table[table["kind"] != "unit"]
+    # Each group has a list of its own, so that many wells cannot crowd out one pressure.
+    ranks = [_rank(result, plugin, kind) for plugin, kind in zip(table["plugin"], table["kind"], strict=True)]
+    groups = table.groupby(pd.Series(ranks, table.index, dtype=int))
+    lines = [line for _, rows in groups for line in limit_sentences(result, rows, at_limit=True)]
+    held: dict[str, set[Any]] = {}
+    for row in units.itertuples():
+        end = "maximum" if row.side == "max" else "minimum"
+        held.setdefault(f"{end} output" if row.quantity == "output" else f"a {row.quantity} limit", set()).add(
+            row.element
+        )
+    counts = [f"{_count(len(labels), 'unit')} at {what}" for what, labels in sorted(held.items(), reverse=True)]
+    lines += [f"in some period: {', '.join(counts)}"] if counts else []
+    return _wrapped(lines or ["nothing"])
+
+
+def _rank(result: Result, plugin: str, kind: str) -> int:
+    """Lines, the gas network, wells, and then devices."""
+    if kind == "line" or plugin == "line_outages":
+        return 0
+    return 3 if not _is_follower(result, plugin) else 2 if kind == "well" else 1
+
+
+def limit_sentences(result: Result, table: pd.DataFrame, *, at_limit: bool) -> list[str]:
+    """The limits that matter in most periods come first, and a line is named with its buses."""
+    if not len(table):
+        return []
+    keys = list(zip(table["plugin"], table["element"], table["quantity"], table["side"], strict=True))
+    frequency = pd.Series(pd.factorize(pd.Series(keys))[0])
+    table = table.iloc[(-frequency.map(frequency.value_counts())).argsort(kind="stable").to_numpy()]
+    branches = result.networks.get("branches", pd.DataFrame(columns=["from_bus", "to_bus"]))
+    ends = dict(zip(branches.index, zip(branches["from_bus"], branches["to_bus"], strict=True), strict=True))
+    rows = []
+    for row in table.to_dict("records"):
+        if row["kind"] == "line" and row["element"] in ends:
+            label, (start, end) = row["element"], ends[row["element"]]
+            kind, *index = label if isinstance(label, tuple) else ("line", label)
+            if row["side"] == "min" and row["limit"] < 0:  # "At its minimum of -240 MW" is 240 MW the other way.
+                start, end = end, start
+                row |= {"side": "max", "limit": -row["limit"], "value": -row["value"]}
+            row |= {"kind": kind, "element": f"{' '.join(map(str, index))} (bus {start} to {end})"}
+        rows.append(row)
+    return sentences(pd.DataFrame(rows, dtype=object), result.periods, at_limit=at_limit, most=MOST)
+
+
+def _is_follower(result: Result, name: str) -> bool:
+    return name in result.plugins and result.plugins[name].level == "follower"
+
+
+def _totals(result: Result, labels: dict[str, str], unit: str, factor: float = 1.0) -> list[str]:
+    present = {total: label for total, label in labels.items() if total in result.totals}
+    return [_line(label, figure(factor * over_time(result, total)), unit) for total, label in present.items()]
+
+
+def _line(label: str, number: str, unit: str = "") -> str:
+    label = printable(label)
+    label = label if len(label) <= 55 else f"{label[:52]}..."
+    return f"  {label} {number:>{max(_LABEL + _FIGURE - len(label), 0)}} {unit}".rstrip()
+
+
+def _wrapped(lines: Iterable[str], indent: str = "  ") -> list[str]:
+    wrapper = textwrap.TextWrapper(
+        WIDTH, initial_indent=indent, subsequent_indent=f"{indent}    ", break_on_hyphens=False
+    )
+    return [part for line in lines for part in wrapper.wrap(printable(line))]
+
+
+def money(value: float) -> str:
+    return f"{round(value, 2) + 0.0:,.2f}"
+
+
+def figure(value: float) -> str:
+    """At least four significant digits, since a day's gas is 50 in one unit and 150,000 in another."""
+    if abs(value) < 1e-6 or not math.isfinite(value):
+        return "0.0" if math.isfinite(value) else str(value)
+    return f"{value:,.{max(1, 3 - math.floor(math.log10(abs(value))))}f}"
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -1,0 +1,1 @@
+"""From a solution to an audited result, or from none to an explanation."""

@@ -1,0 +1,80 @@
+"""Why a problem is infeasible: which limits would have to give, and by how much.
+
+Limits are grouped by plugin, constraint and rank. Each group that takes part in the conflict is relaxed alone, and
+the best that suffices is the explanation. If none suffices alone, all may give at once.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from gridgas.core._answer.audit import broken_rows
+from gridgas.core._answer.elastic import RANKS, Elastic, Remedy
+from gridgas.core._model.labels import limit_table, sentences, spans
+from gridgas.core._model.problem import Problem
+from gridgas.core._solver.effort import Effort, OutOfTime
+from gridgas.networks._checks import Vector
+from gridgas.networks._errors import InfeasibleError, SolverError
+
+MANY_CURVES = 2000  # Beyond this, one period is explained if one fails alone, since all of them would take minutes.
+SECONDS_FOR_ALTERNATIVES = 10.0
+
+
+def explain(problem: Problem, look: Callable[[Vector], bool], effort: Effort) -> InfeasibleError:
+    index, effort = problem.assembly.horizon.index, replace(effort.but("explanation", node_limit=200), gap=1e-3)
+    began, periods = effort.elapsed, range(problem.periods) if len(problem.program.curves) > MANY_CURVES else ()
+    try:
+        for period in (*periods, None):
+            elastic = Elastic(problem, look, period)
+            if (together := elastic.remedy(effort)) and together.entries:
+                break
+        else:
+            if together:  # The explanation is a second opinion, and here it found a schedule.
+                raise SolverError(
+                    "The solver found no schedule, yet one exists with no limit giving by more than rounding. "
+                    "The case is on the very edge of feasibility; widen its tightest limit a little."
+                )
+            message = "No schedule meets every limit, and none that may give is the cause. Check the fixed settings."
+            return InfeasibleError(message, limit_table([], index))
+    except OutOfTime:
+        message = "No schedule meets every limit, and time ran out before the cause was found. Raise time_limit."
+        return InfeasibleError(message, limit_table([], index))
+
+    effort = effort.but(seconds=SECONDS_FOR_ALTERNATIVES + 3 * (effort.elapsed - began))
+    best, *others = [limit_table(remedy.entries, index) for remedy in _alone(elastic, together, effort) or [together]]
+    scope = "One would exist" if period is None else f"To start with, {spans([period], index)} alone would have one"
+    heading = f"{scope} if these gave way:" if together.enough else "These would have to give way, and perhaps more:"
+    lines = [f"No schedule meets every limit. {heading}", *(f"  {s}" for s in sentences(best, index))]
+    for table in others[:3]:
+        lines += ["Or instead:", *(f"  {s}" for s in sentences(table, index, most=3))]
+    return InfeasibleError("\n".join(lines), best)
+
+
+def explain_response(problem: Problem, x: Vector, priced: bool) -> InfeasibleError:
+    """The leader's limits that the follower's response x breaks, when none of its responses meets them all."""
+    rows, index = problem.program.rows, problem.assembly.horizon.index
+    activity, entries = rows.matrix @ x, []
+    for row in np.flatnonzero(broken_rows(problem, x)):
+        side, limit = ("max", rows.upper[row]) if activity[row] > rows.upper[row] else ("min", rows.lower[row])
+        entries.append(rows.tags[row].entry(side, activity[row], limit))
+    table = limit_table(entries, index)
+    lines = ["Every limit can be met, but not by a follower that minimises its own cost."]
+    if entries:
+        lines += ["One of its responses would do if these gave way:", *(f"  {s}" for s in sentences(table, index))]
+    if priced:
+        lines.append("The gas price may have to leave the range from price_floor to price_cap. Widen it.")
+    return InfeasibleError("\n".join(lines), table)
+
+
+def _alone(elastic: Elastic, together: Remedy, effort: Effort) -> list[Remedy]:
+    """The remedies in which a single group gives, the likeliest cause first."""
+    found = []
+    with suppress(OutOfTime):
+        for group in sorted(together.conflict if together.enough else (), key=lambda group: RANKS[group[1]]):
+            if group[1] != "balance" and (remedy := elastic.remedy(effort, group)) and remedy.entries and remedy.enough:
+                found.append((RANKS[group[1]], remedy))
+    return [remedy for _, remedy in sorted(found, key=lambda ranked: (ranked[0], ranked[1].size))]

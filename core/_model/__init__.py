@@ -1,0 +1,1 @@
+"""The plugin contract, and the compilation of plugins' blocks into one program."""

@@ -1,0 +1,129 @@
+"""Build every plugin's block into one Pyomo model, and keep what each has added."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from numbers import Real
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from gridgas.core._model.horizon import Horizon
+from gridgas.core._model.labels import Description
+from gridgas.core._model.model import Model
+from gridgas.core._model.plugin import Plugin, blaming
+from gridgas.networks import DcGrid, GasNetwork
+from gridgas.networks._checks import Vector
+from gridgas.networks._errors import InputError
+
+
+class Injections:
+    """One plugin's injections into one network, with plain numbers kept apart because there are so many."""
+
+    def __init__(self, periods: int) -> None:
+        self._periods = periods
+        self.fixed: dict[int, Vector] = {}
+        self.variable: dict[tuple[int, int], list[Any]] = {}
+
+    def add(self, place: int, t: int, amount: Any) -> None:
+        if isinstance(amount, float | int):
+            self._fixed(place)[t] += amount
+        else:
+            self.variable.setdefault((place, t), []).append(amount)
+
+    def add_all(self, place: int, amounts: Any) -> None:
+        if (isinstance(amounts, np.ndarray) and amounts.dtype == float) or all(type(a) is float for a in amounts):
+            self._fixed(place)[:] += amounts
+        else:
+            for t, amount in enumerate(amounts):
+                self.add(place, t, amount)
+
+    def at(self, place: int, t: int) -> list[Any]:
+        fixed = [float(self.fixed[place][t])] if place in self.fixed else []
+        return fixed + self.variable.get((place, t), [])
+
+    def _fixed(self, place: int) -> Vector:
+        if place not in self.fixed:
+            self.fixed[place] = np.zeros(self._periods)
+        return self.fixed[place]
+
+
+class Part:
+    """One plugin in one solve."""
+
+    def __init__(self, assembly: Assembly, name: str, plugin: Plugin) -> None:
+        self.name, self.plugin, self.follower = name, plugin, plugin.level == "follower"
+        self.block = assembly.root.plugins[name]
+        self.model = Model(assembly, self)
+        self.power, self.gas = Injections(len(assembly.periods)), Injections(len(assembly.periods))
+        self.costs: list[list[Any]] = [[] for _ in assembly.periods]
+        self.curves: list[tuple[Any, Any, float]] = []
+        self.pairs: list[tuple[Any, Any]] = []
+        self.probes: dict[tuple[int, int], Any] = {}  # By gas node and period: a variable at zero, for its dual.
+
+
+class Assembly:
+    """Plugins are built in the order of their names, so the order in which they were added changes nothing."""
+
+    def __init__(
+        self,
+        grid: DcGrid | None,
+        gas: GasNetwork | None,
+        horizon: Horizon,
+        plugins: Mapping[str, Plugin],
+        states: Mapping[str, Any],
+        order: Iterable[str] | None = None,
+    ) -> None:
+        self.grid, self.gas, self.horizon, self.states = grid, gas, horizon, states
+        self.plugins = MappingProxyType(dict(sorted(plugins.items())))
+        self.periods = range(len(horizon.index))
+        self.node_positions = {name: at for at, name in enumerate(gas.nodes if gas else ())}
+        self.notes: list[str] = list(gas.notes if gas else ())
+        self.contributions: dict[Hashable, dict[int, list[Any]]] = {}
+        self.descriptions: dict[int, Description] = {}  # By the id of a Pyomo component, as is `physics`.
+        self.physics: set[int] = set()
+        self.root = pyo.ConcreteModel()
+        self.root.plugins = pyo.Block(sorted(plugins))
+        self.root.squares = pyo.VarList()
+        self.root.probes = pyo.VarList(bounds=(0, 0))
+        self.root.sums = pyo.Expression(pyo.Any)
+        self.parts = {name: Part(self, name, plugins[name]) for name in sorted(plugins)}
+        self._sums: list[tuple[Any, Callable[[], list[Any]]]] = []
+        self._built: set[str] = set()
+        self._building: list[str] = []
+        for name in order or self.parts:
+            self.build(name)
+        for placeholder, terms in self._sums:
+            placeholder.set_value(pyo.quicksum(terms()))
+
+    def build(self, name: str) -> Any:
+        part = self.parts[name]
+        if name in self._building:
+            chain = " needs ".join(map(repr, [*self._building[self._building.index(name) :], name]))
+            raise InputError(f"{chain}, so none can be built first. Share through model.contribute and model.total.")
+        if name not in self._built:
+            self._building.append(name)
+            with blaming(name):
+                _check_fields(part.plugin)
+                part.plugin.build(part.block, part.model)
+            self._built.add(self._building.pop())
+        return part.block
+
+    def later(self, terms: Callable[[], list[Any]]) -> Any:
+        """An expression that is filled in once every plugin has been built."""
+        if not self._building:
+            return pyo.quicksum(terms())
+        placeholder = self.root.sums.add(len(self._sums), 0.0)
+        self._sums.append((placeholder, terms))
+        return placeholder
+
+
+def _check_fields(plugin: Plugin) -> None:
+    if plugin.level not in ("leader", "follower"):
+        raise InputError(f'level is {plugin.level!r}. Choose "leader" or "follower".')
+    for field, value in getattr(plugin, "__dict__", {}).items():
+        if isinstance(value, Real) and math.isnan(value):
+            raise InputError(f"{field} is NaN. Give a number.")

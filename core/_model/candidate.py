@@ -1,0 +1,176 @@
+"""What a plugin sees of a solution, in `refine` and `audit`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from gridgas.core._model.assembly import Part
+from gridgas.core._model.labels import Description, Family, Tag
+from gridgas.core._model.plugin import blaming, overrides
+from gridgas.core._model.problem import Problem
+from gridgas.core._solver.program import Program
+from gridgas.networks._checks import Indices, Vector
+from gridgas.networks._errors import InputError
+
+
+class Candidate:
+    """A solution, as one plugin sees it. Its values are in the Pyomo variables too, so `pyo.value` reads them.
+
+    An added row is known by its name, element and period. Adding the same one again does nothing.
+    """
+
+    def __init__(self, hooks: Hooks, part: Part, values: Values) -> None:
+        self._hooks, self._part, self._values = hooks, part, values
+
+    @property
+    def bus_injection_mw(self) -> Vector:
+        """Net injections, bus by period, in the order of `model.grid.buses`."""
+        return self._values.bus_injection
+
+    @property
+    def line_flow_mw(self) -> Vector:
+        """Flows from those injections, branch by period, in the order of `model.grid.branches`."""
+        return self._values.line_flow
+
+    def gas_injection(self, *, without: tuple[str, ...] = ()) -> pd.DataFrame:
+        """What all plugins but those named inject, period by node."""
+        problem = self._hooks.problem
+        net = problem.node_injection(name for name in problem.gas if name not in without)(self._values.x)
+        return pd.DataFrame(
+            net.reshape(-1, problem.periods).T, columns=pd.Index(self._part.model.gas.nodes, dtype=object)
+        )
+
+    def add_row(self, name: str, element: Any, t: int | None, constraint: Any) -> None:
+        """Add a linear constraint that every true solution meets, such as a limit left out until it is broken."""
+        key, row = self._hooks.key(self._part, name, element, t), self._compiled(name, constraint)
+        if key not in self._hooks.added:
+            self._hooks.add(key, *row)
+            return
+        columns, values, lower, upper, _ = row
+        terms = values * self._values.x[columns]
+        met = self._hooks.added[key] < self._values.rows_met
+        if met and max(lower - terms.sum(), terms.sum() - upper) > 1e-5 * (1 + np.abs(terms).sum()):
+            raise InputError(
+                f"the row {name!r} was added before for this element and period, as another constraint. "
+                "Give each new row its own element, or replace it with linearise."
+            )
+
+    def linearise(self, name: str, element: Any, t: int | None, constraint: Any) -> None:
+        """Add an approximate constraint, in place of any of the same name. The result is then never called optimal."""
+        problem, key = self._hooks.problem, self._hooks.key(self._part, name, element, t)
+        problem.approximate = True
+        if key in self._hooks.added:
+            problem.program.rows.retire(self._hooks.added[key])
+        self._hooks.add(key, *self._compiled(name, constraint))
+
+    def limit_injections(
+        self, name: str, element: Any, t: int, weights: Vector, lower: float, upper: float, *, offset: float = 0.0
+    ) -> None:
+        """Add lower <= weights @ bus injections + offset <= upper, a branch's flow in MW. It enters the prices."""
+        hooks = self._hooks
+        key = hooks.key(self._part, name, element, t, Description(name.replace("_", " "), "MW", "line"))
+        if key not in hooks.added:
+            columns, by_bus, constant = hooks.period_injections[t]
+            values, shift = by_bus @ weights, float(constant @ weights) + offset
+            used = np.abs(values) > 1e-11
+            row = hooks.add(key, columns[used], values[used], lower - shift, upper - shift, shift)
+            hooks.problem.weighted_rows.append((row, t, weights))
+
+    def violation(
+        self, quantity: str, element: Any, t: int | None, value: float, limit: float, *, kind: str = "", unit: str = ""
+    ) -> None:
+        """In `audit`, list a broken limit in `result.violations`."""
+        side = "max" if value > limit else "min"
+        self._hooks.violations.append((self._part.name, "audit", kind, element, quantity, t, side, value, limit, unit))
+
+    def publish(self, name: str, table: pd.Series | pd.DataFrame, unit: str = "") -> None:
+        """In `audit`, offer a table as `result[plugin][name]`. One indexed by `model.periods` is relabelled."""
+        if not isinstance(table, pd.Series | pd.DataFrame):
+            raise InputError(f"the published table {name!r} is a {type(table).__name__}. Give a Series or a DataFrame.")
+        self._hooks.published[self._part.name, name] = (table, unit)
+
+    def _compiled(self, name: str, constraint: Any) -> tuple[Indices, Vector, float, float, float]:
+        holder = pyo.Constraint(expr=constraint)
+        holder.construct()
+        columns, values, lower, upper, offset = self._hooks.problem.row(holder, f"the added row {name!r}")
+        return np.array(columns, np.intp), np.array(list(values), float), lower, upper, offset
+
+
+class Values:
+    """One solution, with what follows from it computed once for all plugins."""
+
+    def __init__(self, problem: Problem, x: Vector, *, elastic: bool = False) -> None:
+        self.problem, self.x = problem, x[: problem.width]
+        self.rows_met = 0 if elastic else len(problem.program.rows)
+
+    @cached_property
+    def bus_injection(self) -> Vector:
+        return self.problem.bus_injection(self.x).reshape(-1, self.problem.periods)
+
+    @cached_property
+    def line_flow(self) -> Vector:
+        grid = self.problem.assembly.grid
+        return np.zeros((0, self.problem.periods)) if grid is None else grid.flows(self.bus_injection)
+
+
+class Hooks:
+    """Runs the plugins' `refine` and `audit`, and keeps what they add."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.added: dict[tuple[Family, Any], int] = {}
+        self.violations: list[tuple[Any, ...]] = []
+        self.published: dict[tuple[str, str], tuple[Any, str]] = {}
+        self._families: dict[tuple[str, str, bool], Family] = {}
+
+    @property
+    def program(self) -> Program:
+        """The problem's program, refined by the plugins as it is solved."""
+        return replace(self.problem.program, look=self.refine)
+
+    def refine(self, x: Vector, *, elastic: bool = False) -> bool:
+        """Say whether rows were added. An `elastic` candidate may break the rows that are there."""
+        before = len(self.problem.program.rows)
+        self._call("refine", Values(self.problem, x, elastic=elastic))
+        return len(self.problem.program.rows) > before
+
+    def audit(self, values: Values) -> None:
+        self._call("audit", values)
+
+    def key(
+        self, part: Part, name: str, element: Any, t: int | None, about: Description | None = None
+    ) -> tuple[Family, Any]:
+        if (family := self._families.get((part.name, name, t is None))) is None:
+            family = Family(part.name, name, part.follower, about, period_axis=None if t is None else -1)
+            self._families[part.name, name, t is None] = family
+        return family, element if t is None else (element, int(t))
+
+    def add(
+        self, key: tuple[Family, Any], columns: Indices, values: Vector, lower: float, upper: float, offset: float
+    ) -> int:
+        self.added[key] = self.problem.program.rows.add(columns, values, lower, upper, Tag(*key, offset))
+        return self.added[key]
+
+    @cached_property
+    def period_injections(self) -> list[tuple[Indices, Any, Vector]]:
+        """For each period: the columns that inject power, their column-by-bus matrix, and the fixed injections."""
+        net, periods, found = self.problem.bus_injection, self.problem.periods, []
+        for t in range(periods):
+            matrix = net.matrix[t::periods]
+            columns = np.unique(matrix.indices)
+            found.append((columns, matrix[:, columns].T.tocsr(), net.constant[t::periods].copy()))
+        return found
+
+    def _call(self, hook: str, values: Values) -> None:
+        parts = [part for part in self.problem.assembly.parts.values() if overrides(part.plugin, hook)]
+        if parts:
+            self.problem.load(values.x)
+        for part in parts:
+            with blaming(part.name):
+                getattr(part.plugin, hook)(part.block, part.model, Candidate(self, part, values))

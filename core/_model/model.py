@@ -1,0 +1,213 @@
+"""What a plugin sees of the system while it builds."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection, Hashable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import pyomo.environ as pyo
+
+from gridgas.core._model.labels import Description
+from gridgas.networks import DcGrid, GasNetwork
+from gridgas.networks._checks import check_number
+from gridgas.networks._errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from gridgas.core._model.assembly import Assembly, Part
+    from gridgas.core._model.plugin import Plugin
+
+
+class Model:
+    """One plugin's view of the shared model. gridgas makes these; plugins only receive them."""
+
+    def __init__(self, assembly: Assembly, part: Part) -> None:
+        self._assembly, self._part = assembly, part
+        self.periods: range = assembly.periods
+        self.step_h: float = assembly.horizon.step_h
+
+    # Reading the system
+
+    @property
+    def grid(self) -> DcGrid:
+        """The DC view of the grid."""
+        if self._assembly.grid is None:
+            raise InputError("it needs a grid, but the system has none. Pass a pandapower net to System.")
+        return self._assembly.grid
+
+    @property
+    def gas(self) -> GasNetwork:
+        """The gas network. Read it; never change it."""
+        if self._assembly.gas is None:
+            raise InputError("it needs a gas network, but the system has none. Pass a GasNetwork to System.")
+        return self._assembly.gas
+
+    @property
+    def plugins(self) -> Mapping[str, Plugin]:
+        """Every plugin in the system, by name."""
+        return self._assembly.plugins
+
+    @property
+    def days(self) -> list[int]:
+        """The day of each period, counted from the study's first; calendar days if the periods are times."""
+        return self._assembly.horizon.days
+
+    @property
+    def elapsed(self) -> tuple[float, float]:
+        """The shares of the study that have passed at the start and end of these periods: (0, 1) unless rolling."""
+        horizon = self._assembly.horizon
+        return horizon.window.start / len(horizon.whole), horizon.window.stop / len(horizon.whole)
+
+    @property
+    def state(self) -> Any:
+        """What this plugin's `carry` returned in the previous window of a rolling horizon, or None."""
+        return self._assembly.states.get(self._part.name)
+
+    def series(
+        self,
+        value: Any,
+        field: str | None = None,
+        *,
+        minimum: float = -math.inf,
+        maximum: float = math.inf,
+        infinite: bool = False,
+    ) -> list[float]:
+        """A number, sequence or Series as one float per period. Refuses NaN, a wrong length and a bad range."""
+        field = field or self._field(value, "a series")
+        values: list[float] = self._assembly.horizon.series(value, field, minimum, maximum, infinite).tolist()
+        return values
+
+    def number(
+        self, value: Any, field: str, *, minimum: float = -math.inf, maximum: float = math.inf, positive: bool = False
+    ) -> float:
+        """One finite number in range, or an `InputError` that names `field`."""
+        return check_number(value, field, minimum, maximum, positive=positive)
+
+    def block(self, name: str) -> Any:
+        """Another plugin's block, built now if it has not been."""
+        if not isinstance(name, str) or name not in self.plugins:
+            field = self._field(name, "the block that it needs")
+            raise InputError(f"{field} is {name!r}, but the system has no such plugin. {suggest(name, self.plugins)}")
+        return self._part.block if name == self._part.name else self._assembly.build(name)
+
+    # Adding to the balances and the cost
+
+    def inject_power(self, bus: int, t: int | range, mw: Any) -> None:
+        """Positive is into the bus. With `t=model.periods`, `mw` is a sequence with one entry per period."""
+        self._add(self._part.power, self.grid.position(bus), t, mw)
+
+    def inject_gas(self, node: str | int, t: int | range, flow: Any = None, *, mw: Any = None) -> None:
+        """Positive is into the node, as `flow` in the network's unit or as `mw` of heat. `t` as in `inject_power`."""
+        if (flow is None) == (mw is None):
+            raise InputError("inject_gas needs exactly one of flow= and mw=.")
+        if flow is None:
+            per_mw = 1 / self.gas.mw_per_flow
+            flow = [per_mw * value for value in self._by_period(t, mw)] if isinstance(t, range) else per_mw * mw
+        self._add(self._part.gas, self._node(node), t, flow)
+
+    def add_cost(self, t: int, per_hour: Any) -> None:
+        """A cost to this plugin's level: linear, plus any positive multiples of single variables squared."""
+        self._part.costs[self._period(t)].append(per_hour)
+
+    def contribute(self, key: Hashable, t: int, amount: Any) -> None:
+        """Add to a total that several plugins share. Totals with a text key appear in `result.totals`."""
+        self._assembly.contributions.setdefault(key, {}).setdefault(self._period(t), []).append(amount)
+
+    def total(self, key: Hashable, t: int) -> Any:
+        """The sum of every plugin's contributions, those not built yet included, for use in constraints and costs."""
+        t, contributions = self._period(t), self._assembly.contributions
+        return self._assembly.later(lambda: contributions.get(key, {}).get(t, []))
+
+    def gas_injection(self, node: str | int, t: int, *, without: Collection[str] = ()) -> Any:
+        """What all plugins but those named inject at a node, as an expression like `total`.
+
+        One more unit of firm load there counts as part of it, so rows that use it enter the node's price.
+        """
+        at, t = self._node(node), self._period(t)
+        others = [part for name, part in self._assembly.parts.items() if name not in without]
+        if (at, t) not in self._part.probes:
+            self._part.probes[at, t] = self._assembly.root.probes.add()
+        probe = self._part.probes[at, t]
+        return self._assembly.later(lambda: [probe, *(term for part in others for term in part.gas.at(at, t))])
+
+    # Relations that are not linear
+
+    def signed_square(self, variable: Any, scale: float) -> Any:
+        """A new variable held at u * |u|, for u = variable / scale. Choose `scale` so that u is of order one."""
+        scale = check_number(scale, "the scale of signed_square", positive=True)
+        square = self._assembly.root.squares.add()
+        self._part.curves.append((_scalar(variable, "signed_square"), square, scale))
+        return square
+
+    def exclusive(self, first: Any, second: Any) -> None:
+        """At most one of two variables, each with a lower bound of zero, may be above zero."""
+        if any(_scalar(variable, "exclusive").lb != 0 for variable in (first, second)):
+            raise InputError(f"exclusive needs a lower bound of 0 on both {first} and {second}.")
+        self._part.pairs.append((first, second))
+
+    # Speaking to the user
+
+    def describe(
+        self,
+        component: Any,
+        quantity: str,
+        unit: str = "",
+        *,
+        kind: str = "",
+        display: Callable[[float], float] | None = None,
+        listed: bool = True,
+    ) -> None:
+        """Say what a variable or constraint measures, for tables and explanations.
+
+        `kind` is what its index names ("gas node"), and `display` turns its value into `unit` if it is not in it.
+        `listed=False` keeps it out of `result.binding`, for rows that are tight whenever a device is idle.
+        """
+        self._assembly.descriptions[id(component)] = Description(quantity, unit, kind, display, listed)
+
+    def physics(self, *components: Any) -> None:
+        """Mark constraints and variables as laws or definitions: never listed as binding, never offered as a remedy."""
+        self._assembly.physics.update(map(id, components))
+
+    def note(self, text: str) -> None:
+        """Put a sentence in `result.notes`, which the summary and the report show."""
+        self._assembly.notes.append(text)
+
+    def _add(self, injections: Any, place: int, t: int | range, amount: Any) -> None:
+        if not isinstance(t, range):
+            injections.add(place, self._period(t), amount)
+        else:
+            injections.add_all(place, self._by_period(t, amount))
+
+    def _by_period(self, t: range, amounts: Any) -> Any:
+        """The amounts in order. Mappings and Pyomo components are looked up, since they iterate over their keys."""
+        keyed = isinstance(amounts, Mapping) or hasattr(amounts, "ctype")
+        sized = t == self.periods and hasattr(amounts, "__len__") and len(amounts) == len(t)
+        if not sized or (keyed and not all(period in amounts for period in t)):
+            raise InputError("an injection over a range needs t=model.periods, and one amount per period.")
+        if isinstance(amounts, pd.Series) and amounts.dtype != object:
+            return self.series(amounts) if len(self._assembly.horizon.whole) == len(t) else amounts.tolist()
+        return [amounts[period] for period in t] if keyed else amounts
+
+    def _period(self, t: int) -> int:
+        if t not in self.periods:
+            raise InputError(f"period {t!r} does not exist. Use one of model.periods, 0 to {self.periods[-1]}.")
+        return t
+
+    def _node(self, node: str | int) -> int:
+        if not isinstance(node, Hashable) or node not in self.gas.nodes:
+            raise InputError(
+                f"{self._field(node, 'node')} is {node!r}, not a gas node. {suggest(node, self.gas.nodes)}"
+            )
+        return self._assembly.node_positions[node]
+
+    def _field(self, value: Any, default: str) -> str:
+        """The name of the plugin's field that holds this very value, so that outside plugins' errors name it too."""
+        fields = [name for name, held in getattr(self._part.plugin, "__dict__", {}).items() if held is value]
+        return default if default in fields or not fields else " or ".join(fields)
+
+
+def _scalar(variable: Any, method: str) -> Any:
+    if getattr(variable, "ctype", None) is not pyo.Var or variable.is_indexed():
+        raise InputError(f"{method} takes single variables, such as block.x[t], not {variable}.")
+    return variable

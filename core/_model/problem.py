@@ -1,0 +1,321 @@
+"""Compile the plugins' blocks, once, into a program with both levels' objectives and every row's label."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+import scipy.sparse as sp
+from pyomo.core.base.var import VarData
+
+from gridgas.core._model.assembly import Assembly, Injections, Part
+from gridgas.core._model.expressions import Entries, bounds_of, name_for, standard_form
+from gridgas.core._model.labels import Description, Family, Tag, period_axis
+from gridgas.core._model.plugin import blaming, overrides
+from gridgas.core._solver.program import Curves, Objective, Program, Rows
+from gridgas.networks._checks import Indices, Mask, Vector
+from gridgas.networks._errors import InputError
+
+UNDERSTOOD = {"Var", "Constraint", "Expression", "Param", "Set", "SetOf", "RangeSet", "Block", "Suffix"}
+
+
+@dataclass(frozen=True)
+class Affine:
+    """matrix @ x + constant."""
+
+    matrix: sp.csr_array
+    constant: Vector
+
+    def __call__(self, x: Vector) -> Vector:
+        return np.asarray(self.matrix @ x[: self.matrix.shape[1]] + self.constant)
+
+
+@dataclass(frozen=True)
+class Injected:
+    """One plugin's injections. Row i * periods + t of `amounts` is at places[i] in period t."""
+
+    places: Indices
+    amounts: Affine
+
+
+@dataclass(frozen=True)
+class Variable:
+    family: Family
+    keys: list[Any]
+    start: int
+
+
+class Problem:
+    """The whole system as matrices. Each row has a `Tag`."""
+
+    def __init__(self, assembly: Assembly) -> None:
+        self.assembly, self.periods = assembly, len(assembly.periods)
+        self.scalars: list[Any] = []
+        self.variables: list[Variable] = []
+        self._column: dict[int, int] = {}
+        parts = list(assembly.parts.values())
+        bounds: list[tuple[float, float]] = []
+        for part in parts:
+            with blaming(part.name):
+                bounds += self._declare(part)
+        self.width = max(len(self.scalars), 1)  # Solvers do not check the rows of a program with no column.
+        self.follower: Mask = np.zeros(self.width, bool)
+        for variable in self.variables:
+            self.follower[variable.start : variable.start + len(variable.keys)] = variable.family.follower
+
+        self.power: dict[str, Injected] = {}
+        self.gas: dict[str, Injected] = {}
+        self.costs: dict[str, tuple[Affine, sp.csr_array]] = {}
+        sections, curves, pairs = [], [], []
+        for part in parts:
+            with blaming(part.name):
+                sections.append(self._constraints(part))
+                self.power[part.name] = self._injected(part.power, "an injection of power")
+                self.gas[part.name] = self._injected(part.gas, "an injection of gas")
+                self.costs[part.name] = self._cost(part)
+                curves += [(*self.columns([base, square]), scale) for base, square, scale in part.curves]
+                pairs += [self.columns(pair) for pair in part.pairs]
+        rows = self._stack([*self._balances(), *sections])
+
+        lower, upper = np.array(bounds or [(0.0, 0.0)], float).T.copy()
+        integer = np.array([not (v.fixed or v.is_continuous()) for v in self.scalars] or [False])
+        base, square, scale = np.array(curves).reshape(-1, 3).T
+        self.program = Program(
+            lower,
+            upper,
+            rows,
+            integer,
+            Curves(base.astype(np.intp), square.astype(np.intp), scale),
+            np.array(pairs, np.intp).reshape(-1, 2),
+            self.periods,
+        )
+        self.leader_cost, self.follower_cost = (self._objective(level) for level in (False, True))
+        # For each added row on bus injections: its position, its period and each bus's weight, which prices need.
+        self.weighted_rows: list[tuple[int, int, Vector]] = []
+        self.approximate = False  # Whether a plugin has added a row that may cut off true solutions.
+
+    @property
+    def follower_rows(self) -> Mask:
+        return np.array([tag is not None and tag.family.follower for tag in self.program.rows.tags], dtype=bool)
+
+    @cached_property
+    def bus_injection(self) -> Affine:
+        """Net injection; row bus * periods + t."""
+        return self._gathered(self.power.values(), len(self.assembly.grid.buses) if self.assembly.grid else 0)
+
+    def node_injection(self, parts: Iterable[str]) -> Affine:
+        """These plugins' net injection; row node * periods + t."""
+        return self._gathered([self.gas[name] for name in parts], len(self.assembly.node_positions))
+
+    @cached_property
+    def leader_gas(self) -> Affine:
+        """What the leader's plugins inject; row node * periods + t."""
+        return self.node_injection(name for name, part in self.assembly.parts.items() if not part.follower)
+
+    @property
+    def follower_refines(self) -> bool:
+        return any(part.follower and overrides(part.plugin, "refine") for part in self.assembly.parts.values())
+
+    @cached_property
+    def probes(self) -> Indices:
+        """Pairs of a column and the node * periods + t at which it stands for an injection of gas."""
+        found = [
+            (self._column[id(probe)], node * self.periods + t)
+            for part in self.assembly.parts.values()
+            for (node, t), probe in part.probes.items()
+        ]
+        return np.array(found, np.intp).reshape(-1, 2)
+
+    @cached_property
+    def column_periods(self) -> Indices:
+        """Each column's period, or -1. A signed square has its variable's."""
+        period = np.full(self.width, -1)
+        for variable in self.variables:
+            if variable.family.period_axis is not None:
+                found = [variable.family.locate(key)[1] for key in variable.keys]
+                period[variable.start : variable.start + len(found)] = found
+        period[self.probes[:, 0]] = self.probes[:, 1] % self.periods
+        period[self.program.curves.square] = period[self.program.curves.base]
+        return period
+
+    def column_tags(self, columns: Indices) -> list[Tag]:
+        owners = np.searchsorted([variable.start for variable in self.variables], columns, side="right") - 1
+        found = (
+            (self.variables[owner], column) for owner, column in zip(owners.tolist(), columns.tolist(), strict=True)
+        )
+        return [Tag(variable.family, variable.keys[column - variable.start]) for variable, column in found]
+
+    def load(self, x: Vector) -> None:
+        """Put a solution into the Pyomo variables, for the plugins' hooks."""
+        for scalar, value in zip(self.scalars, x.tolist(), strict=False):
+            scalar.set_value(value, skip_validation=True)
+
+    def linear(self, expression: Any, what: Any) -> tuple[list[int], Iterable[float], float]:
+        """An expression's columns, coefficients and constant."""
+        if type(expression) is VarData and id(expression) in self._column:
+            return [self._column[id(expression)]], (1.0,), 0.0
+        form = standard_form(expression, what, quadratic=False)
+        return self.columns(form.linear_vars), form.linear_coefs, form.constant
+
+    def row(self, constraint: Any, what: Any) -> tuple[list[int], Iterable[float], float, float, float]:
+        """A constraint's columns, coefficients and bounds, and the constant that was moved into the bounds."""
+        try:
+            lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+        except ValueError as error:
+            raise InputError(f"{name_for(what)} has a bound that is not a number: {error}") from None
+        columns, values, constant = self.linear(body, what)
+        low, high = -math.inf if lower is None else lower, math.inf if upper is None else upper
+        if not low <= high or low == math.inf or high == -math.inf:
+            raise InputError(
+                f"{name_for(what)} has a minimum of {low:g} and a maximum of {high:g}. Give numbers in that order."
+            )
+        return columns, values, low - constant, high - constant, constant
+
+    def _family(self, part: Part, component: Any) -> Family:
+        name = component.getname(fully_qualified=True, relative_to=part.block)
+        assembly = self.assembly
+        axis = period_axis(component, assembly.periods)
+        return Family(
+            part.name,
+            name,
+            part.follower,
+            assembly.descriptions.get(id(component)),
+            id(component) in assembly.physics,
+            axis,
+        )
+
+    def _declare(self, part: Part) -> list[tuple[float, float]]:
+        for component in part.block.component_objects(active=True):
+            if component.ctype.__name__ not in UNDERSTOOD or (
+                component.ctype is pyo.Block and component.is_reference()
+            ):
+                raise InputError(
+                    f"{component.local_name} is a Pyomo {component.ctype.__name__}, which gridgas does not read. "
+                    "Use variables, linear constraints, model.add_cost and model.exclusive."
+                )
+        groups = [(self._family(part, var), list(var.keys()), list(var.values())) for var in _own(part, pyo.Var)]
+        unnamed = [*(square for _, square, _ in part.curves), *part.probes.values()]
+        groups.append((Family(part.name, "", part.follower, physics=True), list(range(len(unnamed))), unnamed))
+        bounds = []
+        for family, keys, scalars in groups:
+            self.variables.append(Variable(family, keys, len(self.scalars)))
+            for scalar in scalars:
+                self._column[id(scalar)] = len(self.scalars)
+                self.scalars.append(scalar)
+                bounds.append(bounds_of(scalar))
+        return bounds
+
+    def columns(self, scalars: Iterable[Any]) -> list[int]:
+        try:
+            return [self._column[id(scalar)] for scalar in scalars]
+        except KeyError:
+            raise InputError(
+                "it uses a variable that is on no plugin's block. Declare it on `block` in build."
+            ) from None
+
+    def _constraints(self, part: Part) -> Rows:
+        entries, lower, upper, tags = Entries(), [], [], []  # type: ignore[var-annotated]
+        for component in _own(part, pyo.Constraint):
+            family = self._family(part, component)
+            for key, constraint in component.items():
+                if constraint.active:
+                    columns, values, low, high, offset = self.row(constraint, constraint)
+                    entries.add(len(tags), columns, values)
+                    lower.append(low)
+                    upper.append(high)
+                    tags.append(Tag(family, key, offset))
+        return Rows(entries.matrix(len(tags), self.width), np.array(lower), np.array(upper), tags)
+
+    def _injected(self, injections: Injections, what: str) -> Injected:
+        places = sorted({*injections.fixed, *(place for place, _ in injections.variable)})
+        first = {place: at * self.periods for at, place in enumerate(places)}
+        entries, constant = Entries(), np.zeros(len(places) * self.periods)
+        for place, values in injections.fixed.items():
+            constant[first[place] : first[place] + self.periods] = values
+        for (place, t), terms in injections.variable.items():
+            for term in terms:
+                columns, coefficients, offset = self.linear(term, what)
+                entries.add(first[place] + t, columns, coefficients)
+                if offset:
+                    constant[first[place] + t] += offset
+        if not np.isfinite(constant).all():
+            period = int(np.argmin(np.isfinite(constant))) % self.periods
+            raise InputError(f"{what} in period {period} is NaN or infinite. Give a finite number.")
+        return Injected(np.array(places, np.intp), Affine(entries.matrix(len(constant), self.width), constant))
+
+    def _cost(self, part: Part) -> tuple[Affine, sp.csr_array]:
+        linear, squared, constant = Entries(), Entries(), np.zeros(self.periods)
+        for t, terms in enumerate(part.costs):
+            for term in terms:
+                form = standard_form(term, f"the cost in period {t}", quadratic=True)
+                linear.add(t, self.columns(form.linear_vars), form.linear_coefs)
+                constant[t] += form.constant
+                for (first, second), coefficient in zip(form.quadratic_vars, form.quadratic_coefs, strict=True):
+                    if first is not second or not 0 <= coefficient < math.inf:
+                        raise InputError(
+                            f"the cost has the term {coefficient:g} * {name_for(first)} * {name_for(second)}. "
+                            "Only positive multiples of one variable squared are solved; give a sum its own variable."
+                        )
+                squared.add(t, self.columns(first for first, _ in form.quadratic_vars), form.quadratic_coefs)
+        step_h, shape = self.assembly.horizon.step_h, (self.periods, self.width)
+        return Affine(step_h * linear.matrix(*shape), step_h * constant), step_h * squared.matrix(*shape)
+
+    def _objective(self, follower: bool) -> Objective:
+        total = Objective.of(np.zeros(self.width))
+        for name, (linear, squared) in self.costs.items():
+            if self.assembly.parts[name].follower == follower:
+                total += Objective(linear.matrix.sum(axis=0), squared.sum(axis=0), float(linear.constant.sum()))
+        return total
+
+    def _gathered(self, injected: Iterable[Injected], places: int) -> Affine:
+        matrix, constant = sp.csr_array((places * self.periods, self.width)), np.zeros(places * self.periods)
+        for part in injected:
+            spread = self._by_period(part.places, places)
+            matrix, constant = matrix + spread @ part.amounts.matrix, constant + spread @ part.amounts.constant
+        return Affine(matrix, constant)
+
+    def _by_period(self, groups: Indices, count: int) -> sp.csr_array:
+        """Sums rows (i, t) into rows (groups[i], t)."""
+        rows = (groups[:, None] * self.periods + np.arange(self.periods)).ravel()
+        return sp.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))), shape=(count * self.periods, len(rows)))
+
+    def _balances(self) -> list[Rows]:
+        """One row for each island and each gas node in each period. They come first, so that prices can find them."""
+        grid, gas, sections = self.assembly.grid, self.assembly.gas, []
+
+        def balance(name: str, follower: bool, about: Description, labels: list[Any], net: Affine) -> None:
+            family = Family(name, "balance", follower, about, period_axis=-1, balance=True)
+            tags = [Tag(family, (label, t)) for label in labels for t in range(self.periods)]
+            net.matrix.eliminate_zeros()
+            sections.append(Rows(net.matrix, -net.constant, -net.constant, tags))
+
+        if grid is not None:
+            _, firsts = np.unique(grid.island, return_index=True)
+            islands = self._by_period(np.asarray(grid.island), len(firsts))
+            net = Affine(islands @ self.bus_injection.matrix, islands @ self.bus_injection.constant)
+            about = Description("supply", "MW", "the island of bus" if len(firsts) > 1 else "the grid around bus")
+            balance("power balance", False, about, grid.buses[firsts].tolist(), net)
+        start = sum(map(len, sections))
+        if gas is not None:
+            about = Description("supply", gas.flow_unit, "gas node")
+            balance("gas balance", True, about, list(gas.nodes), self.node_injection(self.gas))
+        self.gas_balance = np.arange(start, sum(map(len, sections)))
+        return sections
+
+    def _stack(self, sections: list[Rows]) -> Rows:
+        return Rows(
+            sp.vstack([sp.csr_array((0, self.width)), *(rows.matrix for rows in sections)], format="csr"),
+            np.concatenate([[], *(rows.lower for rows in sections)]),
+            np.concatenate([[], *(rows.upper for rows in sections)]),
+            [tag for rows in sections for tag in rows.tags],
+        )
+
+
+def _own(part: Part, ctype: Any) -> list[Any]:
+    """A plugin's active components, without its references to components that are counted elsewhere."""
+    return [found for found in part.block.component_objects(ctype, active=True) if not found.is_reference()]

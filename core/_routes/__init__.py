@@ -1,0 +1,1 @@
+"""How each mode becomes programs for the solver."""

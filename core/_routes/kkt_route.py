@@ -1,0 +1,167 @@
+"""The bi-level problem through the follower's optimality conditions."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from gridgas.core._model.problem import Problem
+from gridgas.core._model.structure import coupling
+from gridgas.core._routes.follower import respond
+from gridgas.core._routes.kkt import Conditions, Outdated
+from gridgas.core._routes.outcome import Outcome
+from gridgas.core._routes.settings import Settings
+from gridgas.core._solver.effort import Effort, OutOfTime, relative_gap
+from gridgas.core._solver.lexicographic import lexicographic
+from gridgas.core._solver.linearisation import FIRST_PENALTY, linearised
+from gridgas.core._solver.loop import MAX_ROUNDS
+from gridgas.core._solver.minimise import minimise
+from gridgas.core._solver.program import Infeasible, Objective, Point, Program, Stalled, Unbounded
+from gridgas.core._solver.search import Found, chosen, search, settle
+from gridgas.networks._checks import Vector
+
+DEFAULT_NODES = 20_000  # With no time limit, so that a search that cannot close its gap still ends.
+LINEARISED_NODES = 300
+MAX_LINEARISATIONS = 8
+LEEWAY = 1e-6  # Room for a curve's variable to absorb rounding.
+
+
+class Unwilling(Exception):
+    """Every limit can be met, but not by a follower that minimises its cost. `x` is one of its responses."""
+
+    def __init__(self, x: Vector) -> None:
+        self.x = x
+
+
+def solve(problem: Problem, program: Program, settings: Settings, effort: Effort) -> Outcome:
+    follower = problem.follower
+    convex = not (follower[program.curves.square].any() or follower[program.pairs].any())
+    x, joint = _joint_start(problem, program, settings, effort, convex)
+    for _ in range(MAX_ROUNDS):
+        x = respond(problem, x, effort).x
+        with suppress(Outdated):
+            outcome = (_exact if convex else _iterated)(problem, program, settings, effort, x, joint)
+            break
+    else:
+        raise Stalled(f"the follower's rows were still changing after {MAX_ROUNDS} rounds")
+    if joint is not None and not coupling(problem):
+        # The leader does not feel the follower, so its prices are those of its own problem.
+        outcome = replace(outcome, power_duals=joint.point.row_dual)
+    if settings.big_m is not None:
+        problem.assembly.notes.append(
+            f"big_m={settings.big_m:g} is a guess, and may have cut off the true optimum. Leave it out for a proof."
+        )
+    return outcome
+
+
+def _joint_start(
+    problem: Problem, program: Program, settings: Settings, effort: Effort, convex: bool
+) -> tuple[Vector, Found | None]:
+    """Both levels' constraints under one hand: a start and, unless the leader pays for gas, a bound on its cost."""
+    leader, follower, effort = problem.leader_cost, problem.follower_cost, effort.but("start")
+    try:
+        if settings.mode == "nodal_pricing":
+            return minimise(program, leader + follower, effort).point.x, None
+        if convex:
+            found = minimise(program, leader, effort)
+            return found.point.x, found
+        ranked = lexicographic(program, leader, follower, effort)
+        return ranked.x, ranked.first
+    except Unbounded:
+        return minimise(program, Objective.of(np.zeros(program.columns)), effort).point.x, None
+
+
+def _exact(
+    problem: Problem, program: Program, settings: Settings, effort: Effort, x: Vector, joint: Found | None
+) -> Outcome:
+    conditions = Conditions(problem, program, x, settings)
+    # Rows that a follower adds on demand are missing where no candidate has been, so no bound holds there.
+    complete = settings.big_m is None and not (problem.follower_refines and (coupling(problem) or joint is None))
+    limited = effort if settings.time_limit else effort.but(node_limit=DEFAULT_NODES)
+    start = None if settings.big_m else conditions.lift(x)
+    try:
+        ranked = lexicographic(conditions.program, conditions.leader_cost, conditions.follower_cost, limited, start)
+    except Stalled as stalled:
+        raise Stalled(f"{stalled}{_advice(settings)}") from None
+    except Infeasible:
+        if not complete:
+            raise Stalled(
+                "no response of the follower was found that meets the leader's limits" + _advice(settings)
+            ) from None
+        raise Unwilling(x) from None
+    if complete and relative_gap(ranked.first.point.value, ranked.first.bound) > effort.gap and not settings.time_limit:
+        problem.assembly.notes.append(
+            f"The search stopped after {DEFAULT_NODES:,} nodes. Give time_limit to search longer."
+        )
+    gap = ranked.gap if complete else relative_gap(ranked.first.point.value, joint.bound if joint else -math.inf)
+    duals = conditions.leader_duals(ranked.first.point.row_dual)
+    return Outcome("kkt", ranked.x[: problem.width], gap, duals, conditions.follower_duals(ranked.x), exact=complete)
+
+
+def _iterated(
+    problem: Problem, program: Program, settings: Settings, effort: Effort, x: Vector, joint: Found | None
+) -> Outcome:
+    """Each round values a true response exactly, then searches the conditions linearised there for a better one."""
+    best: tuple[Point, Conditions] | None = None
+    bound, estimate = joint.bound if joint else -math.inf, math.nan
+    for _ in range(MAX_LINEARISATIONS):
+        for tolerant in (False, True):
+            conditions = Conditions(problem, program, x, settings, tolerant=tolerant)
+            kkt, cost, start = conditions.program, conditions.leader_cost, conditions.lift(x)
+            if point := _anchored(conditions, start, effort):
+                break
+        if point and best and point.value > best[0].value - effort.gap * abs(best[0].value):
+            break
+        best = (point, conditions) if point else best
+        try:
+            penalty = FIRST_PENALTY * max(cost.size(start), problem.follower_cost.size(x)) / kkt.periods
+            tangent, costs = linearised(kkt, start, cost.linear, penalty)
+            objective = replace(cost.padded(len(costs)), linear=costs)
+            limited = effort.but("kkt", node_limit=LINEARISED_NODES)
+            found = search(
+                tangent, objective, limited, np.pad(point.x if point else start, (0, len(costs) - len(start)))
+            )
+            estimate = relative_gap(found.point.value, found.bound)
+            if best and effort.closed(best[0].value, max(bound, found.point.value)):
+                break
+            moved = settle(kkt, cost, effort, found.point.x[: kkt.columns])
+            if moved is None:
+                break
+            x = respond(problem, moved.x, effort).x
+        except (Infeasible, Stalled, OutOfTime):
+            break
+    if best is None:
+        effort.check()
+        raise Stalled("no response of the follower was found that meets the leader's limits" + _advice(settings))
+    point, conditions = best
+    gap = relative_gap(point.value, bound)
+    if joint is None or coupling(problem):
+        note = "The follower is not convex, so this is a local answer, and power prices are those of a linearisation."
+        if not math.isnan(estimate):
+            note += f" On the last linearisation, which proves nothing of the true problem, the gap was {estimate:.2%}."
+        problem.assembly.notes.append(note)
+    duals = conditions.leader_duals(point.row_dual)
+    return Outcome("kkt", point.x[: problem.width], gap, duals, conditions.follower_duals(point.x), exact=False)
+
+
+def _anchored(conditions: Conditions, start: Vector, effort: Effort) -> Point | None:
+    """The leader's best with every curve kept where it is, for there the linearised conditions are the true ones."""
+    kkt, cost = conditions.program, conditions.leader_cost
+    curves, lower, upper = kkt.curves, kkt.lower.copy(), kkt.upper.copy()
+    lower[curves.base] = np.maximum(lower[curves.base], start[curves.base] - LEEWAY * curves.scale)
+    upper[curves.base] = np.minimum(upper[curves.base], start[curves.base] + LEEWAY * curves.scale)
+    program = replace(kkt, lower=lower, upper=upper)
+    point = settle(program, cost, effort.to_finish("kkt"), start)
+    if point is None:
+        return None
+    ranked = lexicographic(chosen(program, point.x), cost, conditions.follower_cost, effort.to_finish(), point.x)
+    return replace(point, x=ranked.x)
+
+
+def _advice(settings: Settings) -> str:
+    if settings.big_m is not None:
+        return f"; big_m={settings.big_m:g} may be too small, or so large that rounding defeats it, so leave it out"
+    return "; widen price_floor and price_cap" if (settings.price_floor, settings.price_cap) != (None, None) else ""

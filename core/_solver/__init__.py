@@ -1,0 +1,1 @@
+"""Optimisation on arrays. It knows nothing of Pyomo, plugins or networks."""

@@ -1,0 +1,133 @@
+"""Successive linearisation of the curves y = u |u|, inside a live HiGHS model."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from gridgas.core._solver.highs import Highs
+from gridgas.core._solver.program import Curves, Program, Stalled, tangent_slope
+from gridgas.core._solver.steps import Steps
+from gridgas.networks._checks import Vector
+
+TOLERANCE = 2e-9  # On y - u |u|.
+MAGNIFY = 100.0  # Rows are scaled up, so that HiGHS's tolerance of 1e-7 is finer than ours.
+BREAKPOINTS = (1, 3, 9, 27, 150)
+PATIENT_ROUNDS = 40
+
+# Charges, in multiples of one period's cost.
+FIRST_PENALTY, LAST_PENALTY = 30.0, 3e5
+FLAT_CHARGE = 2e-7
+STATIONARY = 3e-6
+CAUTION = 10.0
+
+
+class Linearisation:
+    """Each curve is its tangent at the last solution, with a penalised slack, so that no round is infeasible.
+
+    A plain tangent sends the LP from vertex to vertex. So each step is charged for the curvature that the tangent
+    leaves out, the row's multiplier times the step squared, as in sequential quadratic programming. A step that
+    reverses without shrinking triples that curve's charge. Charges vanish at a solution, and prices are taken without.
+    """
+
+    def __init__(self, highs: Highs) -> None:
+        self._highs, self._curves = highs, highs.program.curves
+        count, before = len(self._curves), highs.columns
+        self._slacks = highs.add_columns(np.zeros(2 * count), np.full(2 * count, np.inf))
+        tangents, _ = self._curves.tangents(np.ones(count), before)
+        matrix = sp.hstack([MAGNIFY * tangents, sp.eye_array(count), -sp.eye_array(count)])
+        self._rows = highs.add_rows(matrix, np.zeros(count), np.zeros(count))
+        self._steps = Steps(highs, self._curves.base, MAGNIFY / self._curves.scale, BREAKPOINTS)
+        self._slope = np.full(count, 2.0)
+        self._secants = np.where(highs.program.lower[self._curves.base] >= 0, 1.0, 0.5)
+        self.begin(None, 1.0)
+
+    def begin(self, start: Vector | None, period_cost: float, *, cautious: bool = False) -> None:
+        """Start from a point, or else from a secant through zero, which splits flows as a linear network would."""
+        count = len(self._curves)
+        self._secant, self._money = start is None, period_cost
+        self._u = np.zeros(count) if start is None else self._curves.argument(start)
+        self._width, self._last_step = np.full(count, 0.01), np.zeros(count)
+        self._curvature, self._damping = np.zeros(count), np.full(count, cautious * CAUTION * period_cost)
+        self.penalty, self._flat = FIRST_PENALTY * period_cost, FLAT_CHARGE * period_cost
+        self._rounds = self._calm = self._stuck = 0
+        self._last_value = self._last_slack = self.error = np.inf
+
+    def place(self) -> None:
+        slope = self._secants if self._secant else tangent_slope(self._u)
+        changed = np.flatnonzero(slope != self._slope)
+        self._highs.set_entries(
+            self._rows[changed], self._curves.base[changed], -(MAGNIFY * slope / self._curves.scale)[changed]
+        )
+        self._slope = slope
+        value = MAGNIFY * (self._u * np.abs(self._u) - slope * self._u)
+        self._highs.set_row_bounds(self._rows, value, value)
+        self._highs.set_bounds(self._slacks, 0.0, np.inf)
+        self._highs.set_costs(self._slacks, self.penalty / MAGNIFY)
+        curvature = (self._curvature + self._damping) / MAGNIFY**2
+        self._steps.place(
+            MAGNIFY * self._u, MAGNIFY * self._width, curvature, MAGNIFY * 40 * self._width, self._flat / MAGNIFY
+        )
+
+    def update(self, x: Vector, row_dual: Vector, value: float) -> bool:
+        """Move to the new solution, and say whether it is on the curves and stationary."""
+        u, multiplier = self._curves.argument(x), MAGNIFY * row_dual[self._rows]
+        step, slack = u - self._u, float(x[self._slacks].sum()) / MAGNIFY
+        self.error = float(self._curves.error(x).max())
+        on_curves = self.error <= TOLERANCE
+        stationary = MAGNIFY * np.abs(row_dual[self._steps.rows]).max() <= STATIONARY * self._money
+        self._calm = (
+            self._calm + 1
+            if on_curves and abs(value - self._last_value) <= 1e-9 * self._money * self._highs.program.periods
+            else 0
+        )
+
+        # Only the convex part of the Lagrangian's curvature is charged; the concave part would only slow a descent.
+        convex = np.where(np.abs(u) <= np.abs(step), np.abs(multiplier), np.maximum(multiplier * np.sign(u), 0))
+        self._curvature = np.maximum(convex, self._curvature / 8)
+        swinging = (step * self._last_step < 0) & (np.abs(step) > np.maximum(0.5 * np.abs(self._last_step), 1e-6))
+        raised = np.maximum(3 * self._damping, np.maximum(2 * np.abs(multiplier), 1e-4 * self._money))
+        self._damping = np.where(swinging, raised, self._damping * np.where(step * self._last_step > 0, 0.4, 0.8))
+        self._width = np.clip(np.maximum(np.abs(step) / 4, self._width / 5), 1e-7, 0.05)
+        if self._rounds >= PATIENT_ROUNDS:
+            self._flat = min(2 * self._flat, self._money)
+        self._press(slack)
+        self._u, self._last_step, self._last_value, self._secant = u, step * (not self._secant), value, False
+        self._rounds += 1
+        return on_curves and (stationary or self._calm >= 2 or self._rounds > PATIENT_ROUNDS)
+
+    def release(self, x: Vector) -> None:
+        """Drop every charge, and hold the slacks where they are."""
+        self._steps.release()
+        self._highs.set_costs(self._slacks, 0.0)
+        self._highs.set_bounds(self._slacks, 0.0, np.maximum(x[self._slacks], 0))
+
+    def suspend(self) -> None:
+        """Free the curves, which leaves the linear part of the program."""
+        self._steps.release()
+        self._highs.set_costs(self._slacks, 0.0)
+        self._highs.set_row_bounds(self._rows, -np.inf, np.inf)
+
+    def _press(self, slack: float) -> None:
+        """Raise the penalty while slack stays, and give up when it stays at the highest."""
+        lingering = slack > TOLERANCE and slack > 0.5 * self._last_slack
+        if lingering and self.penalty < LAST_PENALTY * self._money:
+            self.penalty *= 10
+        elif lingering and slack > 0.98 * self._last_slack:
+            self._stuck += 1
+            if self._stuck > 3:
+                raise Stalled(f"the nonlinear relations stayed {self.error:.1g} from holding")
+        self._last_slack = slack
+
+
+def linearised(program: Program, x: Vector, cost: Vector, penalty: float) -> tuple[Program, Vector]:
+    """A snapshot with each curve replaced by its tangent at x and penalised slacks, and the costs with those added."""
+    curves, count = program.curves, len(program.curves)
+    if not count:
+        return program, cost
+    tangents, value = curves.tangents(curves.argument(x), program.columns)
+    wider = replace(program, curves=Curves()).with_columns(np.zeros(2 * count), np.full(2 * count, np.inf))
+    rows = sp.hstack([MAGNIFY * tangents, sp.eye_array(count), -sp.eye_array(count)])
+    return wider.with_rows(rows, MAGNIFY * value, MAGNIFY * value), np.r_[cost, np.full(2 * count, penalty / MAGNIFY)]

@@ -1,0 +1,175 @@
+"""The refine loop: solve an LP, let the plugins look, re-linearise, and repeat until nothing changes."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+
+import numpy as np
+
+from gridgas.core._solver.effort import Effort, OutOfTime
+from gridgas.core._solver.highs import Highs
+from gridgas.core._solver.linearisation import TOLERANCE, Linearisation
+from gridgas.core._solver.program import Infeasible, Objective, Point, Program, Stalled, Unbounded
+from gridgas.core._solver.quadratic import Zoom
+from gridgas.networks._checks import Vector
+
+MAX_ROUNDS = 150
+# Curves joined across periods, as by gas stored in pipes, make the basis dense and every round a fresh start for the
+# simplex method. Past this much work, the next rounds go to the interior-point method.
+MUCH_WORK, INTERIOR_ROUNDS = 2e6, 20
+FAR = 1e7
+TIE = 1e-7  # A reduced cost under this is a tie.
+
+
+class Loop:
+    """Solves a program with its integers and pairs relaxed or fixed, on one HiGHS model that lives throughout."""
+
+    def __init__(self, program: Program) -> None:
+        self.program, self._highs = program, Highs(program)
+        self._columns, self._bounds = np.arange(program.columns), (program.lower, program.upper)
+        self._curves = Linearisation(self._highs) if len(program.curves) else None
+        self._zoom: Zoom | None = None
+        self.bound = -math.inf  # What the last `minimise` proved on its way.
+        self.period_cost = 1.0
+
+    def restrict(self, lower: Vector, upper: Vector) -> None:
+        self._bounds = lower, upper
+        self._highs.set_bounds(self._columns, lower, upper)
+
+    def hold(self, objective: Objective, point: Point) -> None:
+        """Keep only a convex program's optima, by complementary slackness, which needs no tolerance on the cost."""
+        tie = TIE / self._highs.cost_scale
+        columns = np.flatnonzero((np.abs(point.column_dual) > tie) | (objective.quadratic > 0))
+        held = self.program.fixing(columns, point.x[columns])
+        self.restrict(held.lower, held.upper)
+        rows, priced = self.program.rows, np.flatnonzero(np.abs(point.row_dual) > tie)
+        side = np.where(point.row_dual[priced] > 0, rows.lower[priced], rows.upper[priced])
+        side = np.where(np.isfinite(side), side, rows.matrix[priced] @ point.x)
+        self._highs.set_row_bounds(self._highs.positions[priced], side, side)
+
+    def minimise(self, objective: Objective, effort: Effort, start: Vector | None = None) -> Point:
+        """The optimum, or with curves a local one. `Infeasible` means that the linear rows have no solution."""
+        curves = self._curves
+        self._highs.cost_scale = objective.lift
+        if curves is None:
+            self._set_costs(objective, start)
+            point = self._rounds(objective, effort, None)
+            self.bound = point.value
+            return point
+        self.bound, scaled_by = -math.inf, start
+        if start is None:
+            self._set_costs(objective, None)
+            curves.suspend()
+            with suppress(Unbounded):  # The curves may yet bound it.
+                free = self._rounds(objective, effort, None)
+                self.bound, scaled_by = free.value, free.x
+        self.period_cost = self._period_cost(objective, scaled_by)
+        self._highs.cost_scale = max(1e4 / self.period_cost, 1e-2)
+        self._set_costs(objective, scaled_by)
+        curves.begin(start, self.period_cost)
+        if start is None or not self._admits(start):
+            return self._rounds(objective, effort, curves)
+        # The first steps know nothing of the curvature, and may leap from a good start into a worse valley.
+        with suppress(Stalled):
+            point = self._rounds(objective, effort, curves)
+            if point.value <= objective(start) + 1e-6 * objective.size(start):
+                return point
+        curves.begin(start, self.period_cost, cautious=True)
+        return self._rounds(objective, effort, curves)
+
+    def _admits(self, x: Vector) -> bool:
+        """Whether x is feasible, to the tolerance of another solver."""
+        program, rows, (lower, upper) = self.program, self.program.rows, self._bounds
+        x = x[: program.columns]
+        activity = rows.matrix @ x
+        errors = [
+            np.abs(activity - np.clip(activity, rows.lower, rows.upper)) / (1 + np.abs(activity)),
+            program.curves.error(x),
+        ]
+        return bool(np.r_[np.abs(x - np.clip(x, lower, upper)) / (1 + np.abs(x)), *errors].max() <= 1e-4)
+
+    def _rounds(self, objective: Objective, effort: Effort, curves: Linearisation | None) -> Point:
+        highs, program, zoom = self._highs, self.program, self._zoom
+        feasible: Point | None = None
+        interior_until = 0
+        highs.perturb(zoom is None)
+        for round_ in range(MAX_ROUNDS):
+            highs.sync()
+            for approximation in (zoom, curves):
+                if approximation:
+                    approximation.place()
+            try:
+                x, row_dual, column_dual = self._solve(effort, round_ < interior_until)
+                if curves and round_ < 2 and not interior_until and highs.simplex_work() > MUCH_WORK:
+                    interior_until = INTERIOR_ROUNDS
+                point = self._point(objective, x, row_dual, column_dual)
+                known = len(program.rows)
+                added = bool(program.look and program.look(point.x))
+                settled = [
+                    zoom is None or zoom.update(x, row_dual),
+                    curves is None or curves.update(x, row_dual, point.value),
+                ]
+            except (OutOfTime, Stalled):
+                # With curves, any point on them is an answer, since the caller bounds it separately.
+                if curves is None or feasible is None:
+                    raise
+                return feasible
+            effort.tell(point.value, curves.error if curves else 0.0, len(program.rows) - known)
+            if not added and all(settled):
+                return point if curves is None else self._priced(objective, effort, x, point, round_ < interior_until)
+            if not added and curves and curves.error <= TOLERANCE:
+                feasible = point
+        if feasible is None:
+            raise Stalled(f"rows were still being added or re-linearised after {MAX_ROUNDS} rounds")
+        return feasible
+
+    def _solve(self, effort: Effort, interior: bool) -> tuple[Vector, Vector, Vector]:
+        """The LP's solution. Rows that are not yet added may bound an unbounded one, so plugins see a far-off point."""
+        for _ in range(MAX_ROUNDS):
+            try:
+                return self._highs.solve(effort, interior=interior)
+            except Unbounded:
+                if not (self.program.look and self.program.look(self._far_point(effort))):
+                    raise
+                self._highs.sync()
+        raise Unbounded
+
+    def _far_point(self, effort: Effort) -> Vector:
+        lower, upper = self._bounds
+        self._highs.set_bounds(
+            self._columns, np.where(np.isinf(lower), -FAR, lower), np.where(np.isinf(upper), FAR, upper)
+        )
+        try:
+            return self._highs.solve(effort)[0][: self.program.columns]
+        except Infeasible:
+            raise Unbounded from None
+        finally:
+            self.restrict(lower, upper)
+
+    def _priced(self, objective: Objective, effort: Effort, x: Vector, point: Point, interior: bool) -> Point:
+        """The same point, with the duals of its linearisation alone."""
+        assert self._curves is not None
+        self._curves.release(x)
+        try:
+            _, row_dual, column_dual = self._highs.solve(effort.to_finish(), interior=interior)
+        except (Infeasible, Unbounded, Stalled):
+            return point  # A direction that is flat only to the tolerance; the charges left are as small as that.
+        return self._point(objective, x, row_dual, column_dual)
+
+    def _point(self, objective: Objective, x: Vector, row_dual: Vector, column_dual: Vector) -> Point:
+        width = self.program.columns
+        return Point(x[:width], objective(x), row_dual[self._highs.positions], column_dual[:width])
+
+    def _set_costs(self, objective: Objective, start: Vector | None) -> None:
+        self._highs.set_costs(self._columns, objective.linear)
+        if self._zoom and self._zoom.objective is objective:
+            return
+        if self._zoom:
+            self._zoom.release()
+        self._zoom = Zoom(self._highs, objective, start) if objective.quadratic.any() else None
+
+    def _period_cost(self, objective: Objective, x: Vector | None) -> float:
+        """The size of one period's cost, or of its dearest unit if the cost happens to be near zero."""
+        size = 0.0 if x is None else objective.size(x) / self.program.periods
+        return max(size, 1e-2 * float(np.abs(objective.linear).max())) or 1.0

@@ -1,0 +1,98 @@
+"""A linear relaxation of the curves, whose optimum is a valid bound and whose infeasibility is a proof."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from gridgas.core._solver.program import Curves, Infeasible, Program
+from gridgas.networks._checks import Mask, Vector
+
+CUT_ROUNDS = 6
+TIGHTENING_PASSES = 60
+LONGEST_ROW = 64  # Longer rows cost much and tighten little.
+
+
+def relaxed(program: Program) -> Program:
+    """Replace each curve by its convex hull over the proven range, which is cut closer as the program is solved."""
+    curves, tight = program.curves, tightened(program)
+    low, high = curves.argument(tight.lower), curves.argument(tight.upper)
+    lower, upper = program.lower.copy(), program.upper.copy()
+    for columns in (curves.base, curves.square):
+        lower[columns], upper[columns] = tight.lower[columns], tight.upper[columns]
+    hull = replace(program.with_columns(np.zeros(0), np.zeros(0)), lower=lower, upper=upper, curves=Curves())
+
+    # The curve is odd, so lines above it are lines below its mirror image: sign * y >= slope * (sign * u) + intercept.
+    def add(sign: float, which: Mask, slope: Vector, intercept: Vector) -> None:
+        for at in np.flatnonzero(which):
+            columns = np.array([curves.square[at], curves.base[at]])
+            hull.rows.add(columns, sign * np.array([1.0, -slope[at] / curves.scale[at]]), intercept[at], math.inf)
+
+    sides = []
+    for sign, left, right in ((1.0, low, high), (-1.0, -high, -low)):
+        bounded = np.isfinite(left)
+        left = np.where(bounded, left, 0.0)
+        # Tangents lie below the curve from the point where the tangent passes through its left end.
+        first = np.maximum(left, -left * (math.sqrt(2) - 1))
+        curved = bounded & (first < right)
+        end = np.where(np.isfinite(right), right, first + 1)
+        chord = (end * np.abs(end) - left * np.abs(left)) / np.maximum(end - left, 1e-300)
+        add(sign, bounded & ~curved & (end > left + 1e-7), chord, left * np.abs(left) - chord * left)
+        for point in (first, (first + np.minimum(end, first + 2)) / 2):
+            add(sign, curved, 2 * point, -(point**2))
+        sides.append((sign, curved, first))
+    rounds = iter(range(CUT_ROUNDS))
+
+    def cut(x: Vector) -> bool:
+        before = len(hull.rows)
+        if next(rounds, None) is not None:
+            for sign, curved, first in sides:
+                u = sign * curves.argument(x)
+                add(sign, curved & (u > first) & (sign * x[curves.square] < u**2 - 1e-7), 2 * u, -(u**2))
+        return len(hull.rows) > before
+
+    return replace(hull, look=cut)
+
+
+def tightened(program: Program) -> Program:
+    """The program with the bounds that its short rows and its curves imply, each widened a little against rounding."""
+    rows, curves = program.rows, program.curves
+    short = np.diff(rows.matrix.indptr) <= LONGEST_ROW
+    entries = rows.matrix[short].tocoo()
+    used = entries.data != 0
+    row, column, value = entries.row[used], entries.col[used], entries.data[used]
+    row_lower, row_upper = rows.lower[short][row], rows.upper[short][row]
+    lower, upper, positive = program.lower.copy(), program.upper.copy(), value > 0
+
+    def others(terms: Vector, infinity: float) -> Vector:
+        """For each entry, the sum of the other terms in its row."""
+        endless = np.isinf(terms)
+        finite = np.where(endless, 0.0, terms)
+        margin = np.sign(infinity) * 1e-12 * np.bincount(row, np.abs(finite))[row]
+        return np.where(
+            np.bincount(row, endless)[row] > endless, infinity, np.bincount(row, finite)[row] - finite + margin
+        )
+
+    for _ in range(TIGHTENING_PASSES):
+        least = others(value * np.where(positive, lower[column], upper[column]), -math.inf)
+        most = others(value * np.where(positive, upper[column], lower[column]), math.inf)
+        from_low, from_high = (row_lower - most) / value, (row_upper - least) / value
+        low, high = np.full(len(lower), -math.inf), np.full(len(lower), math.inf)
+        np.maximum.at(low, column, np.where(positive, from_low, from_high))
+        np.minimum.at(high, column, np.where(positive, from_high, from_low))
+        for found, known, merge in ((low, lower, np.maximum), (high, upper, np.minimum)):
+            u, y = curves.argument(known), known[curves.square]
+            merge.at(found, curves.square, u * np.abs(u))
+            merge.at(found, curves.base, np.sign(y) * np.sqrt(np.abs(y)) * curves.scale)
+        low, high = low - 1e-8 * (1 + np.abs(low)), high + 1e-8 * (1 + np.abs(high))
+        with np.errstate(invalid="ignore"):
+            worth = 1e-3 * np.minimum(upper - lower, 1e9) + 1e-7
+            gained = (low - lower > worth) | (upper - high > worth)
+        lower, upper = np.maximum(lower, low), np.minimum(upper, high)
+        if (lower - upper > 1e-5 * (1 + np.abs(lower))).any():
+            raise Infeasible
+        if (lower > upper).any() or not gained.any():
+            break
+    return replace(program, lower=np.minimum(lower, upper), upper=np.maximum(lower, upper))

@@ -1,0 +1,1 @@
+"""GasLib, matgas and pandapipes networks."""

@@ -1,0 +1,283 @@
+"""Converts a pandapipes net. It reads only the net's tables and fluid, so pandapipes is never imported."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from statistics import fmean
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridgas.networks._checks import check_number
+from gridgas.networks._errors import InfeasibleError, InputError, SolverError
+from gridgas.networks._formats.gas.common import HEIGHTS, Notes, at, listing, well_prices
+from gridgas.networks._gas.elements import Pipe
+from gridgas.networks._gas.network import GasNetwork
+from gridgas.networks._gas.units import ATMOSPHERE_PA, GAS_CONSTANT_J_PER_MOL_K, rough_friction
+
+NORMAL_TEMPERATURE_K = 273.15
+LINKS = ("pipe", "valve", "compressor", "press_control", "flow_control")
+AT_JUNCTIONS = ("ext_grid", "source", "sink", "mass_storage")
+
+Record = dict[str, Any]
+
+
+def from_pandapipes(
+    net: Any, *, price: Any = None, hhv_mj_per_m3: float | None = None, compressibility: float | None = None
+) -> GasNetwork:
+    """A pandapipes gas net as a network in kg/s and barg. The net is not changed.
+
+    Nodes are named by their index, as text; other elements by table and index, such as "pipe_0". External grids hold
+    their pressure and supply without limit; sources and sinks keep their flow. `price` is per kg: one for all external
+    grids and sources, or a mapping by name. Pressure limits come from the extra junction columns `min_p_bar` and
+    `max_p_bar`. The heating value and compressibility default to the fluid's. `notes` lists what was simplified.
+    """
+    if not isinstance(net, Mapping) or not isinstance(net.get("junction"), pd.DataFrame):
+        raise InputError(f"net is a {type(net).__name__} with no junction table. Give a pandapipes net.")
+    try:
+        gas = _convert(net, price, hhv_mj_per_m3, compressibility, None)
+        if compressibility is None and (pressure := _working_pressure(gas)) is not None:
+            gas = _convert(net, price, hhv_mj_per_m3, None, pressure)
+        return gas
+    except KeyError as error:
+        raise InputError(f"The pandapipes net lacks {error}. Update it with pandapipes.convert_format.") from None
+
+
+def _working_pressure(gas: GasNetwork) -> float | None:
+    """The pipes' mean pressure at the net's own flows, weighted by their losses, if those flows can be served."""
+    injections = dict.fromkeys(gas.nodes, 0.0)
+    for well in gas.wells.values():
+        injections[well.node] += well.min_flow
+    for load in gas.loads.values():
+        injections[load.node] -= load.flow
+    try:
+        p = (gas.solve_flow(injections).pressure - gas.vacuum).to_dict()
+    except (InputError, InfeasibleError, SolverError):
+        return None
+    ends = [(p[e.from_node], p[e.to_node]) for e in gas.links.values() if isinstance(e, Pipe) and e.open]
+    losses = [abs(inlet**2 - outlet**2) for inlet, outlet in ends]
+    return fmean([fmean(pair) for pair in ends], losses) + gas.vacuum if any(losses) else None
+
+
+def _convert(net: Any, price: Any, hhv: float | None, compressibility: float | None, barg: float | None) -> GasNetwork:
+    notes = Notes()
+    _refuse_unknown(net, notes)
+    junctions = _records(net, "junction")
+    off = {index for index, row in junctions.items() if not row["in_service"]}
+    junctions = {index: row for index, row in junctions.items() if index not in off}
+    if not junctions:
+        raise InputError("The pandapipes net has no junction in service. Create one.")
+    left_out = [f"junction {index}" for index in sorted(off)]
+    tables: dict[str, dict[str, Record]] = {table: {} for table in (*LINKS, *AT_JUNCTIONS)}
+    for table, kept in tables.items():
+        for index, row in _records(net, table).items():
+            if row.get("et") == "ju":
+                row["from_junction"], row["to_junction"] = row["junction"], row["element"]
+            ends = [row[column] for column in ("junction", "from_junction", "to_junction") if column in row]
+            if off.isdisjoint(ends) and (table in LINKS or row["in_service"]):
+                kept[f"{table}_{index}"] = row
+            else:
+                left_out.append(f"{table}_{index}")
+    if left_out:
+        notes.add("Out of service, or at a junction that is, and left out", *left_out)
+    for name in [name for name, row in tables["ext_grid"].items() if row["type"] == "t"]:
+        notes.add("These external grids set only a temperature, and are left out", name)
+        del tables["ext_grid"][name]
+
+    gas = _empty_network(net, junctions, tables, hhv, compressibility, barg, notes)
+    _add_junctions(gas, net, junctions, tables["ext_grid"], notes)
+    _add_pipes(gas, tables["pipe"], tables["valve"], notes)
+    for table in LINKS[1:]:
+        for name, row in tables[table].items():
+            if row.get("et") != "pi":
+                with at(f"pandapipes {name}"):
+                    _add_control(gas, table, name, row, notes)
+    prices = well_prices(price, dict.fromkeys([*tables["ext_grid"], *tables["source"]]), notes)
+    for table in AT_JUNCTIONS:
+        for name, row in tables[table].items():
+            with at(f"pandapipes {name}"):
+                _add_boundary(gas, table, name, row, prices.get(name), notes)
+    gas.notes = notes.sentences()
+    return gas
+
+
+def _records(net: Any, table: str) -> dict[Any, Record]:
+    if table not in net:
+        return {}
+    if net[table].index.has_duplicates:
+        raise InputError(f"The pandapipes table {table} repeats an index. Give each row its own.")
+    return dict(net[table].to_dict("index"))
+
+
+def _refuse_unknown(net: Any, notes: Notes) -> None:
+    for table, rows in net.items():
+        known = table in ("junction", *LINKS, *AT_JUNCTIONS) or table.startswith(("res_", "_"))
+        if known or not isinstance(rows, pd.DataFrame) or table.endswith("geodata"):
+            continue
+        active = [f"{table}_{index}" for index, on in rows.get("in_service", pd.Series(True, rows.index)).items() if on]
+        if active and any("junction" in str(column) for column in rows.columns):
+            raise InputError(
+                f"pandapipes {listing(active)}: a {table} cannot be modelled. "
+                "Take it out of service, or replace it with a compressor, a valve or a pipe."
+            )
+        if active:
+            notes.add("These rows of the net are not modelled", *active)
+
+
+def _empty_network(
+    net: Any,
+    junctions: dict[Any, Record],
+    tables: dict[str, dict[str, Record]],
+    hhv: float | None,
+    compressibility: float | None,
+    barg: float | None,
+    notes: Notes,
+) -> GasNetwork:
+    fluid = net.get("fluid")
+    if not getattr(fluid, "is_gas", False):
+        raise InputError(f"The pandapipes net's fluid is {getattr(fluid, 'name', None)!r}, not a gas. Choose a gas.")
+
+    def prop(name: str, *state: float) -> float:
+        if name not in fluid.all_properties:
+            remedy = {"hhv": "Give hhv_mj_per_m3", "compressibility": "Give compressibility"}.get(name, "Add it")
+            raise InputError(f"The pandapipes fluid {fluid.name!r} has no {name}. {remedy}.")
+        value = fluid.get_property(name, *(np.array([number]) for number in state))
+        return check_number(float(np.ravel(value)[0]), f"the fluid's {name}", positive=True)
+
+    temperatures = [check_number(row["tfluid_k"], f"junction {i}: tfluid_k", 1) for i, row in junctions.items()]
+    temperature, density = fmean(temperatures), prop("density", NORMAL_TEMPERATURE_K)
+    basis = "as given"
+    if compressibility is None:
+        if barg is None:
+            held = [check_number(row["p_bar"], f"{name}: p_bar") for name, row in tables["ext_grid"].items()]
+            barg = fmean(held or [check_number(row["pn_bar"], f"junction {i}: pn_bar") for i, row in junctions.items()])
+        two_dimensional = getattr(fluid.all_properties.get("compressibility"), "allow_2d", False)
+        compressibility = prop("compressibility", barg + ATMOSPHERE_PA / 1e5, *[temperature] * two_dimensional)
+        basis = f"at {barg:.3g} barg"
+    check_number(compressibility, "compressibility", positive=True)
+    notes.add(
+        f"The gas has one temperature, {temperature:.1f} K, and one compressibility, {compressibility:.3f} {basis}."
+    )
+    if hhv is None and "hhv" not in fluid.all_properties and 0.65 <= density <= 0.9:  # As dense as natural gas.
+        hhv = GasNetwork.hhv_mj_per_m3
+        notes.add(f"The fluid has no heating value and none was given, so it is {hhv:g} MJ/m3.")
+    # The molar mass that makes the normal density an ideal gas's, which is how pandapipes treats it.
+    molar_mass = 1000 * density * GAS_CONSTANT_J_PER_MOL_K * NORMAL_TEMPERATURE_K / ATMOSPHERE_PA
+    return GasNetwork(
+        "kg/s",
+        "barg",
+        3.6 * prop("hhv") * density if hhv is None else hhv,
+        molar_mass_g_per_mol=molar_mass,
+        temperature_k=temperature,
+        compressibility=compressibility,
+        density_kg_per_m3=density,
+    )
+
+
+def _add_junctions(
+    gas: GasNetwork, net: Any, junctions: dict[Any, Record], ext_grids: dict[str, Record], notes: Notes
+) -> None:
+    held, places = defaultdict(list), _records(net, "junction_geodata")
+    for name, row in ext_grids.items():
+        held[row["junction"]].append(check_number(row["p_bar"], f"pandapipes {name}: p_bar"))
+    for index, row in junctions.items():
+        given = {"p_min": row.get("min_p_bar"), "p_max": row.get("max_p_bar")}
+        given |= {axis: places.get(index, {}).get(axis) for axis in "xy"}
+        fields = {field: value for field, value in given.items() if not pd.isna(value)}
+        if len(set(held[index])) > 1:
+            notes.add("Several external grids hold these junctions, which take the mean of their pressures", index)
+        with at("pandapipes"):
+            gas.add_node(str(index), p_fixed=fmean(held[index]) if held[index] else None, **fields)
+    if all(node.p_min is None for node in gas.nodes.values()):
+        notes.add("No junction has a min_p_bar, so pressures may fall as far as a vacuum.")
+    heights = [row["height_m"] for row in junctions.values()]
+    if max(heights) > min(heights):
+        notes.add(HEIGHTS.format(max(heights) - min(heights)))
+
+
+def _add_pipes(gas: GasNetwork, pipes: dict[str, Record], valves: dict[str, Record], notes: Notes) -> None:
+    # Valves at one end of a pipe are in parallel, so what they let through for a given loss adds up.
+    openings: dict[str, dict[Any, float]] = defaultdict(lambda: defaultdict(float))
+    for name, row in valves.items():
+        if row.get("et") == "pi":
+            with at(f"pandapipes {name}"):
+                drag = _drag(row)
+                opening = _diameter_mm(row) ** 2 / math.sqrt(drag) if drag else math.inf
+            openings[f"pipe_{row['element']}"][row["junction"]] += opening if row["opened"] else 0.0
+            notes.add("Valves at the end of a pipe are folded into that pipe", name)
+    for name, row in pipes.items():
+        with at(f"pandapipes {name}"):
+            length_km, diameter = check_number(row["length_km"], "length_km", 0), _diameter_mm(row)
+            drag = _drag(row) + sum((diameter**2 / opening) ** 2 for opening in openings[name].values() if opening)
+            if length_km:
+                roughness = check_number(row["k_mm"], "k_mm", 0, diameter / 10, positive=True)
+                friction = rough_friction(diameter, roughness) + drag * diameter / (1e6 * length_km)
+                gas.add_pipe(*_ends(name, row), length_km=length_km, diameter_mm=diameter, friction_factor=friction)
+                notes.add("Friction is that of fully rough flow, which understates the loss in slow or smooth pipes.")
+            elif drag:
+                gas.add_resistor(*_ends(name, row), drag_factor=drag, diameter_mm=diameter)
+            else:
+                gas.add_short_pipe(*_ends(name, row))
+        gas.links[name].open = bool(row["in_service"]) and all(openings[name].values())
+
+
+def _add_control(gas: GasNetwork, table: str, name: str, row: Record, notes: Notes) -> None:
+    ends, in_service = _ends(name, row), bool(row["opened" if table == "valve" else "in_service"])
+    if table == "valve" and _drag(row):
+        gas.add_resistor(*ends, drag_factor=_drag(row), diameter_mm=_diameter_mm(row))
+    elif table == "valve":
+        gas.add_valve(*ends)
+    elif table == "compressor":
+        gas.add_compressor(*ends, ratio=row["pressure_ratio"], bypass=True)
+        notes.add("Compressors use no energy, and the bypass that carries reverse flow may be used forwards too", name)
+    elif not (in_service and row["control_active"]):
+        gas.add_short_pipe(*ends)
+        if in_service and _drag(row):
+            notes.add("The loss coefficient of these inactive controls is ignored", name)
+    elif table == "flow_control":
+        flow = check_number(row["controlled_mdot_kg_per_s"], "controlled_mdot_kg_per_s")
+        gas.add_load(f"{name}_from", ends[1], flow)
+        gas.add_load(f"{name}_to", ends[2], -flow)
+        notes.add("A flow control is a load at its inlet and a negative load at its outlet, at any pressures", name)
+        return
+    elif row["controlled_junction"] != row["to_junction"]:
+        raise InputError(
+            f"it controls junction {row['controlled_junction']}, and only an outlet's pressure can be held. "
+            f"Control its to_junction, {row['to_junction']}, instead."
+        )
+    else:
+        gas.add_regulator(*ends, p_out=row["controlled_p_bar"])
+        notes.add("Pressure controls are regulators, which cannot raise the pressure", name)
+    gas.links[name].open = in_service
+
+
+def _add_boundary(gas: GasNetwork, table: str, name: str, row: Record, price: Any, notes: Notes) -> None:
+    node = str(row["junction"])
+    if table == "ext_grid":
+        gas.add_well(name, node, price=price)
+        notes.add("External grids supply any flow but take none back, unless given a negative min_flow", name)
+        return
+    flow = check_number(row["mdot_kg_per_s"], "mdot_kg_per_s") * check_number(row["scaling"], "scaling")
+    if table == "source":
+        gas.add_well(name, node, min_flow=flow, max_flow=flow, price=price)
+    else:
+        gas.add_load(name, node, flow)
+    if table == "mass_storage":
+        notes.add("These stores are firm loads at their stated flow, with no limit on what they hold", name)
+
+
+def _ends(name: str, row: Record) -> tuple[str, str, str]:
+    return name, str(row["from_junction"]), str(row["to_junction"])
+
+
+def _drag(row: Record) -> float:
+    return check_number(row.get("loss_coefficient", 0.0), "loss_coefficient", 0)
+
+
+def _diameter_mm(row: Record) -> float:
+    if "inner_diameter_mm" in row:
+        return check_number(row["inner_diameter_mm"], "inner_diameter_mm", positive=True)
+    return 1000 * check_number(row["diameter_m"], "diameter_m", positive=True)  # Older versions of pandapipes.

@@ -1,0 +1,1 @@
+"""MATPOWER cases, from their text to a pandapower net."""

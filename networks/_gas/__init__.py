@@ -1,0 +1,1 @@
+"""The gas network, and the calculations on it alone."""

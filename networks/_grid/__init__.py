@@ -1,0 +1,1 @@
+"""The DC view of a pandapower net."""

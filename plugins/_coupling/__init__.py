@@ -1,0 +1,1 @@
+"""What joins the two networks, or spans both."""

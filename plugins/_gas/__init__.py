@@ -1,0 +1,1 @@
+"""Devices and limits of the gas network."""

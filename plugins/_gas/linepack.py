@@ -1,0 +1,105 @@
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import pyomo.environ as pyo
+
+from gridgas.core import Candidate, InputError, Model, Plugin, register
+from gridgas.networks import Pipe
+from gridgas.plugins._fields import index_set, numbers, selection
+from gridgas.plugins._gas.hydraulics import TYPICAL
+from gridgas.plugins._gas.pipes import recomputed
+
+
+@register("linepack")
+@dataclass(frozen=True)
+class Linepack(Plugin):
+    """Lets pipes store gas from one period to the next.
+
+        holding    stored = volume * (p_from + p_to) / (2 a^2)
+        packing    inflow - outflow = (stored[t] - stored[t-1]) / step_h
+        end        the last period's total >= what `final_pressure` holds
+
+    The pipe law and the flow limits hold for the mean of inflow and outflow, so half of the packing is taken at each
+    end. With no `initial_pressure` each pipe ends where it began. Pressures are one number, or a mapping by node;
+    `final_pressure` defaults to the initial one. `pipes` lists those that store gas; the default is all.
+    """
+
+    initial_pressure: Any = None
+    final_pressure: Any = None
+    pipes: Any = None
+    level = "follower"
+
+    def build(self, block: Any, model: Model) -> None:
+        if "pressure_limits" not in model.plugins:
+            raise InputError(
+                "without pressure_limits, pipes could store any amount. Keep that plugin, or drop Linepack."
+            )
+        gas, periods, network = model.gas, model.periods, model.block("pipes").network
+        pipes = {link.name: link for link in network.links if isinstance(link, Pipe) and link.kind == "pipe"}
+        pipes = pipes if self.pipes is None else {n: pipes[n] for n in selection(self.pipes, pipes, "pipes", "pipe")}
+        block.storing = pipes
+        block.per_pressure = {name: gas.linepack_per_pressure(pipe) / 2 for name, pipe in pipes.items()}
+        nodes = list(dict.fromkeys(node for pipe in pipes.values() for node in (pipe.from_node, pipe.to_node)))
+
+        block.scaled_pressure = p = pyo.Var(index_set(nodes), periods, bounds=(0, None))
+        block.stored = pyo.Var(index_set(pipes), periods)
+        block.holding = pyo.ConstraintList()
+        model.physics(block.holding)
+        model.describe(block.stored, "linepack", gas.quantity_unit, kind="pipe")
+        for (node, t), pressure in p.items():
+            block.holding.add(network.squared[node, t] == TYPICAL**2 * model.signed_square(pressure, TYPICAL))
+        initial, final = (self._held(block, model, nodes, field) for field in ("initial_pressure", "final_pressure"))
+        if model.state:
+            initial = model.state[0]
+        for name, pipe in pipes.items():
+            before = initial[name] if initial else block.stored[name, periods[-1]]
+            for t in periods:
+                stored = block.stored[name, t]
+                block.holding.add(
+                    stored / (block.per_pressure[name] * network.unit) == p[pipe.from_node, t] + p[pipe.to_node, t]
+                )
+                for node in (pipe.from_node, pipe.to_node):
+                    model.inject_gas(node, t, (before - stored) / (2 * model.step_h * gas.quantity_per_hour))
+                before = stored
+
+        total = [pyo.quicksum(block.stored[name, t] for name in pipes) for t in periods]
+        for t in periods:
+            model.contribute("linepack", t, total[t])
+        block.target = model.state[1] if model.state else sum((final or initial).values()) if final or initial else None
+        if block.target is not None and pipes:
+            block.end = pyo.Constraint(expr=total[-1] >= block.target)
+            model.describe(block.end, "gas in the pipes at the end", gas.quantity_unit)
+
+    def audit(self, block: Any, model: Model, solution: Candidate) -> None:
+        gas, pressure = model.gas, recomputed(model, solution).pressure - model.gas.vacuum
+        for name, pipe in block.storing.items():
+            for t, held in enumerate(block.per_pressure[name] * (pressure[pipe.from_node] + pressure[pipe.to_node])):
+                if abs((stored := block.stored[name, t].value) - held) > 1e-5 * held + 1e-9:
+                    solution.violation(
+                        "linepack against its pressures", name, t, stored, held, kind="pipe", unit=gas.quantity_unit
+                    )
+
+    def carry(self, block: Any, model: Model, t: int) -> tuple[dict[Any, float], float]:
+        target = block.target or 0.0
+        if model.state is None and self.initial_pressure is None:  # A cycle must close on where the study began.
+            target = max(target, sum(block.stored[name, model.periods[-1]].value for name in block.storing))
+        return {name: block.stored[name, t].value for name in block.storing}, target
+
+    def _held(self, block: Any, model: Model, nodes: list[Any], field: str) -> dict[Any, float]:
+        """What each pipe holds at the pressures in this field; nothing if it is None."""
+        gas = model.gas
+        given = numbers(model, getattr(self, field), gas.nodes, field, "gas node", gas.vacuum)
+        for node, pressure in given.items():
+            if pressure > 20 * gas.typical_pressure:
+                raise InputError(f"{field} of gas node {node!r} is {pressure:g}. Give it in {gas.pressure_unit}.")
+        if getattr(self, field) is None:
+            return {}
+        for node in nodes:
+            if node not in given:
+                raise InputError(f"{field} has no entry for gas node {node!r}. Give one for both ends of every pipe.")
+        return {
+            name: block.per_pressure[name] * (given[pipe.from_node] + given[pipe.to_node] - 2 * gas.vacuum)
+            for name, pipe in block.storing.items()
+        }

@@ -1,0 +1,53 @@
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import pyomo.environ as pyo
+
+from gridgas.core import Candidate, Model, Plugin, register
+from gridgas.networks import GasFlow
+from gridgas.plugins._gas.hydraulics import Hydraulics, reduced
+from gridgas.plugins._gas.stations import add_stations
+
+
+@register("pipes")
+@dataclass(frozen=True)
+class Pipes(Plugin):
+    """Moves gas through every link but the compressors, by Weymouth's law.
+
+        law    p_from^2 - p_to^2 = flow * |flow| / weymouth^2        (13)
+
+    Pressures enter the model only if they are limited or decide a flow, so a tree without limits stays linear.
+    The audit recomputes `flow` and `pressure` from the injections, and lists every breach, enforced or not.
+    """
+
+    level = "follower"
+
+    def build(self, block: Any, model: Model) -> None:
+        gas = model.gas
+        idle = (
+            [] if "compressors" in model.plugins else [n for n, link in gas.links.items() if link.kind == "compressor"]
+        )
+        if idle:
+            model.note('Without the plugin "compressors", the compressors carry no gas.')
+        block.network = network = Hydraulics(model, reduced(gas, idle), model.inject_gas)
+        network.add_pipes(block)
+        if network.stations("regulator"):
+            block.regulators = pyo.Block()
+            add_stations(block.regulators, network, "regulator")
+
+    def audit(self, block: Any, model: Model, solution: Candidate) -> None:
+        gas, state = model.gas, recomputed(model, solution)
+        block.network.list_breaches(state, solution)
+        solution.publish("flow", state.flow.reindex(columns=list(gas.links), fill_value=0.0), gas.flow_unit)
+        solution.publish("pressure", state.pressure, gas.pressure_unit)
+
+
+def recomputed(model: Model, solution: Candidate) -> GasFlow:
+    """The network's state in the final solution, computed once for whichever audit asks first."""
+    block = model.block("pipes")
+    if not hasattr(block, "state"):
+        block.state = block.network.recompute(solution.gas_injection(without=("pipes", "compressors")))
+    state: GasFlow = block.state
+    return state

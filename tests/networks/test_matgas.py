@@ -1,0 +1,289 @@
+"""The matgas reader, on a small network written here in each system of units and on published files."""
+
+import math
+import random
+import re
+from collections import Counter
+
+import pytest
+from pytest import approx
+
+from gridgas.networks import read_matgas
+from gridgas.networks._errors import InputError
+from gridgas.networks._formats.gas import matgas_text as _matgas_text
+
+
+def case(units="si", per_unit=0, p=1.0, f=1.0, length=1.0, diameter=1.0, price=1.0):
+    """One network, with each kind of number divided by its unit."""
+    low, high = 3e6 / p, 7e6 / p
+    return f"""function mgc = three-towns.v2
+mgc.gas_specific_gravity = 0.6;
+mgc.temperature = 290;  % K, at Köln
+mgc.R = 8.314;
+mgc.sound_speed = 350
+mgc.standard_density = 0.8; mgc.energy_factor = {2.5e-8 / (f if per_unit else 1)};
+mgc.units = '{units}';
+mgc.is_per_unit = {per_unit};
+mgc.base_pressure = 4e6; mgc.base_length = 5000; mgc.base_flow = 20;
+
+% id p_min p_max p_nominal junction_type status pipeline_name edi_id lat lon
+mgc.junction = [
+1 {low} {high} {6e6 / p} 1 1 'a; 50% [it''s]' 1 48.5 7.5
+2 {low} {high} {low} 0 1 'a' 2 0 0
+3 {low} {high} {low} 0 1 'a' 3 0 0
+4 {low} {high} {low} 0 1 'a' 4 0 0
+];
+% id fr_junction to_junction diameter length friction_factor p_min p_max status is_bidirectional pipeline_name
+mgc.pipe = [
+1 1 2 {0.5 / diameter} {5e4 / length} 0.01 {low} {6.5e6 / p} 1 1
+];
+mgc.compressor = [
+1 2 3 1 1.5 1e9 {-80 / f} {90 / f} {3.5e6 / p} {high} {low} {high} 1 10 2
+];
+mgc.regulator = [
+1 3 4 0.2 1 0 {1e9 / f} 1
+];
+mgc.valve = [];
+mgc.receipt = [
+1 1 {5 / f} {100 / f} {40 / f} 1 1 {0.25 * price}
+2 2 0 {9 / f} {4 / f} 0 1 {0.5 * price}
+];
+mgc.delivery = [
+1 4 0 {50 / f} {40 / f} 0 1
+];
+mgc.transfer = [
+1 3 {-6 / f} {8 / f} 0 1 1 {0.3 * price} {0.4 * price}
+];
+end
+"""
+
+
+SI = case()
+KG_PER_MMSCF = 1e6 * 0.3048**3 * 101325 * 0.6 * 0.02896 / (8.314 * 290)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text=SI, encoding="utf-8", **options):
+        (tmp_path / "small.m").write_bytes(text.encode(encoding))
+        return read_matgas(tmp_path / "small.m", **options)
+
+    return read
+
+
+def edit(old, new):
+    assert old in SI
+    return SI.replace(old, new, 1)
+
+
+def noted(gas, words):
+    return " ".join(note for note in gas.notes if words in note)
+
+
+@pytest.mark.parametrize(
+    ("text", "pascals", "kg_per_s"),
+    [
+        (SI, 1, 1),
+        (case(per_unit=1, p=4e6, f=20, length=5000, price=20), 1, 1),
+        (case("usc", 0, 6894.757293, KG_PER_MMSCF / 86400, 1609.344, 0.0254, KG_PER_MMSCF), 6894.757293, None),
+    ],
+    ids=["si", "per-unit", "usc"],
+)
+def test_every_system_of_units_gives_the_same_network(read, text, pascals, kg_per_s):
+    gas, kg_per_s = read(text), kg_per_s or KG_PER_MMSCF / 86400
+    load = gas.loads["delivery_1"].flow
+    assert load * kg_per_s == approx(40)
+    assert load * gas.mw_per_flow == approx(40 / 0.8 * 40)
+    loss = 0.01 * 5e4 * 350**2 * 40**2 / (0.5 * (math.pi / 16) ** 2)
+    assert gas.solve_flow({"4": -load}).pressure["4"] * pascals == approx(math.sqrt(6e6**2 - loss))
+    assert (gas.nodes["2"].p_min * pascals, gas.nodes["2"].p_max * pascals) == approx((3.5e6, 6.5e6))
+    assert [limit * kg_per_s for limit in gas.links["compressor_1"].flow_range] == approx([-80, 90])
+    kg = 3600 * kg_per_s / gas.quantity_per_hour
+    wells = {n: [w.min_flow * kg_per_s, w.max_flow * kg_per_s, w.price / kg] for n, w in gas.wells.items()}
+    assert wells == {
+        "receipt_1": approx([5, 100, 0.25]),
+        "receipt_2": approx([4, 4, 0.5]),
+        "transfer_1": approx([-8, 0, 0.3]),
+        "transfer_1_injection": approx([0, 6, 0.4]),
+    }
+
+
+@pytest.mark.parametrize(("directionality", "bypass"), [(0, True), (1, False), (2, True)])
+def test_directionality(read, directionality, bypass):
+    gas = read(edit(" 1 10 2\n", f" 1 10 {directionality}\n"))
+    assert gas.links["compressor_1"].bypass is bypass
+    assert bool(noted(gas, "do not compress")) == (directionality == 0)
+    assert not gas.links["regulator_1"].bypass
+
+
+def test_one_way_pipes(read):
+    assert read(edit("6500000.0 1 1", "6500000.0 1 0")).links["pipe_1"].flow_range == (0, math.inf)
+    extended = SI + "%column_names% flow_direction\nmgc.pipe_data = [-1];"
+    low, high = read(extended).links["pipe_1"].flow_range
+    assert (low < -1e5, high) == (True, 0)
+
+
+def test_the_header_sets_the_order_of_columns(read):
+    swapped = edit("diameter length", "length diameter").replace("0.5 50000.0", "50000.0 0.5")
+    assert read(swapped).links == read().links
+    assert read(edit("fr_junction to_junction diameter length friction_factor p_min", "from to d l f p_min")).links
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        SI.replace("\n", "\r\n"),
+        edit("1 4 0 50.0 40.0 0 1", "1, 4, 0, 50.0, 40.0, 0, 1;"),
+        edit("1 4 0 50.0 40.0 0 1", "1 4 0 5e1... the rest\n\t+40 0 1 % firm"),
+        edit("0.25\n2", "0.25; 2"),
+        edit("mgc.valve", "%{\nmgc.valve = [1 1 2 1];\n%}\nmgc.valve"),
+        edit("mgc.valve = []", "mgc.valve = {}"),
+    ],
+    ids=range(6),
+)
+def test_other_spellings(read, text):
+    gas, clean = read(text, "utf-16"), read()
+    assert (gas.nodes, gas.links, gas.wells, gas.loads) == (clean.nodes, clean.links, clean.wells, clean.loads)
+
+
+def test_other_links(read):
+    tables = "mgc.short_pipe = [7 1 2 1]\nmgc.resistor = [7 1 2 3 0.4 1]\nmgc.loss_resistor = [7 4 3 1e6 1]\n"
+    gas = read(edit("mgc.valve = [];", tables + "mgc.valve = [7 1 2 0];"))
+    assert gas.links["short_pipe_7"].kind == "short_pipe"
+    assert gas.links["resistor_7"].weymouth == approx(math.pi * 0.04 / (350 * math.sqrt(3)))
+    assert gas.links["loss_resistor_7"].max_ratio == approx(0.8)
+    assert not gas.links["valve_7"].open
+
+
+def test_a_junction_out_of_service_takes_its_elements_with_it(read):
+    gas = read(edit("0 1 'a' 4", "0 0 'a' 4"))
+    assert (list(gas.nodes), gas.loads) == (["1", "2", "3"], {})
+    assert noted(gas, "Out of service").endswith(": junction 4, regulator_1, delivery_1.")
+
+
+def test_dispatchable_withdrawals(read):
+    unpriced = read(edit("40.0 0 1\n", "40.0 1 1\n"))
+    assert unpriced.loads["delivery_1"].flow == 40
+    assert "delivery_1" in noted(unpriced, "no bid")
+    well = read(edit("40.0 0 1\n", "40.0 1 1 0.7\n")).wells["delivery_1"]
+    assert (well.min_flow, well.max_flow, well.price) == (-50, 0, 0.7)
+    crossed = read(edit("0.3 0.4", "0.4 0.3"))
+    well = crossed.wells["transfer_1"]
+    assert (well.min_flow, well.max_flow, well.price) == (-8, 6, 0.4)
+    assert "transfer_1" in noted(crossed, "trade with itself")
+
+
+def test_options_replace_the_files_values(read):
+    gas = read(price={"receipt_2": 9}, hhv_mj_per_m3=36)
+    assert (gas.wells["receipt_1"].price, gas.wells["receipt_2"].price, gas.hhv_mj_per_m3) == (0.25, 9, 36)
+
+
+def test_what_is_not_modelled_is_named(read):
+    extra = "mgc.storage = [1 3 5];\nmgc.colour = 'red';\n%column_names% elevation\nmgc.junction_data = [0;0;9;0];"
+    gas = read(SI + extra)
+    assert all(name in noted(gas, "not modelled") for name in ("storage (1 row)", "colour", "junction.elevation"))
+    assert not noted(read(), "not modelled")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("0.01", "0,01", "small.m, line 20: only some values have a comma"),
+        ("0.01", "1/100", "line 20: '1/100' is not a value"),
+        ("0.01", "NaN", "friction_factor is nan"),
+        ("0.01", "-0.01", "line 20: pipe 'pipe_1': friction_factor is -0.01"),
+        ("0.01", "'x'", "friction_factor is 'x'"),
+        ("1 1 2 0.5", "1 1 9 0.5", "pipe_1 is at junction 9"),
+        ("1 1 2 0.5", "1.5 1 2 0.5", "id is 1.5"),
+        ("2 2 0 9.0", "1 2 0 9.0", "receipt_1 is listed twice"),
+        ("2 2 0 9.0", "2 2 9.0", "the row has 7 values, but line 30 has 8"),
+        ("50.0 40.0 0 1", "50.0 40.0", "delivery has no is_dispatchable, status"),
+        ("50.0 40.0 0 1", "50.0 40.0 0 2", "status is 2"),
+        ("diameter length", "length size", "pipe has no diameter"),
+        ("6000000.0 1", "8000000.0 1", "p_fixed is 8e\\+06, above p_max"),
+        ("mgc.units = 'si';", "", "does not state its units"),
+        ("'si'", "'metric'", "line 7: units is 'metric'"),
+        ("'si';\nmgc.is_per_unit = 0", "'usc';\nmgc.is_per_unit = 1", "leaves open"),
+        ("is_per_unit = 0;\nmgc.base_pressure = 4e6;", "is_per_unit = 1;", "Add mgc.base_pressure"),
+        ("2.5e-08", "2.5e-05", "energy_factor implies 0.04 MJ/m3"),
+        ("= 350", "= 350 * 2", "line 5: '\\*' follows the value"),
+        ("mgc.R = 8.314", "mgc.temperature = 1", "set a second time"),
+        ("\nend", "\nmgc.pipe(:, 5) = 1;", "line 39: .* is not understood"),
+        ("];\nend", "", "line 36: the table is never closed"),
+        ("\nend", "\n%{", "block comment is never closed"),
+        ("mgc.valve = []", "mgc.valve = [[1]]", "'\\[' is not a value"),
+        ("mgc.receipt", "mgc.producer", "the format before matgas"),
+        ("mgc.junction", "mpc.bus", "has no junctions"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_bad_files(read, old, new, message):
+    with pytest.raises(InputError, match=message):
+        read(edit(old, new))
+
+
+def test_per_unit_data_without_the_flag_are_refused(read):
+    with pytest.raises(InputError, match="below the atmosphere"):
+        read(case(p=4e6, f=20, length=5000))
+
+
+@pytest.mark.parametrize("limit", ["MAX_LINES", "MAX_LINE_LENGTH", "MAX_TOKENS"])
+def test_limits_on_size(read, monkeypatch, limit):
+    monkeypatch.setattr(_matgas_text, limit, 20)
+    with pytest.raises(InputError, match="more than 20 "):
+        read()
+
+
+def test_damaged_files_end_in_a_network_or_an_input_error(read, seeds=range(600)):
+    numbers = ["0", "1", "2", "-1", "1e308", "-1e308", "1e-320", "Inf", "-Inf", "NaN", "'x'", "9" * 400]
+    marks = ["", "[", "]", "'", ";", ",", "=", "%", "\n", "...", "\n%{\n", "function", "mgc.pipe = 1\n", "mgc.x ="]
+    outcomes = Counter()
+    for seed in seeds:
+        rng, text = random.Random(seed), case(per_unit=1, p=4e6, f=20, length=5000) if seed % 2 else SI
+        for _ in range(rng.randint(1, 3)):
+            pattern, junk = (r"-?\b\d[\d.e+-]*", numbers) if rng.random() < 0.7 else (r"\S+", marks)
+            start, end = rng.choice([found.span() for found in re.finditer(pattern, text)] or [(0, 0)])
+            text = text[:start] + rng.choice(junk) + text[end if rng.random() < 0.97 else len(text) :]
+        try:
+            gas = read(text)
+        except InputError:
+            outcomes["refused"] += 1
+        else:
+            gas.check()
+            outcomes["read"] += 1
+    assert min(outcomes["read"], outcomes["refused"]) > 50
+
+
+@pytest.mark.parametrize(
+    ("name", "junctions", "links", "receipts", "withdrawals", "demand"),
+    [
+        ("24-pipe-benchmark", 30, 29, 1, 15, 680.6534),
+        ("GasLib-11-GPF", 11, 11, 2, 3, 65.15538),
+        ("GasLib-11-SI", 11, 11, 2, 3, 65.15538),
+        ("belgian_ne", 22, 27, 12, 11, 538),
+        ("case-6", 6, 6, 1, 10, 0),
+        ("case-6-no-slack", 6, 6, 1, 10, 0),
+        ("case-6-storage", 6, 6, 1, 10, 0),
+        ("gaslib-40-E", 40, 45, 3, 29, 604.1657),
+        ("northeast", 146, 164, 24, 60, 5.0631 * 44.4795),
+    ],
+)
+def test_published_files(shared, name, junctions, links, receipts, withdrawals, demand):
+    gas = read_matgas(shared / "data" / "matgas" / f"{name}.m")
+    supplies = sum(well.startswith("receipt") for well in gas.wells)
+    assert (len(gas.nodes), len(gas.links), supplies) == (junctions, links, receipts)
+    assert len(gas.wells) + len(gas.loads) == receipts + withdrawals
+    assert sum(load.flow for load in gas.loads.values()) == approx(demand)
+
+
+def test_published_si_and_per_unit_copies_agree(shared):
+    si, per_unit = (read_matgas(shared / "data" / "matgas" / f"GasLib-11-{copy}.m") for copy in ("SI", "GPF"))
+    assert per_unit.mw_per_flow == approx(si.mw_per_flow)
+    for table in ("nodes", "links", "wells", "loads"):
+        for name, element in getattr(si, table).items():
+            for field in element.__dataclass_fields__:
+                ours, theirs = getattr(getattr(per_unit, table)[name], field), getattr(element, field)
+                if (name, field) in (("4", "p_max"), ("8", "p_max")):
+                    assert (ours, theirs) == (6e6, 7e6)  # The two files differ here.
+                else:
+                    assert ours == (approx(theirs) if isinstance(theirs, float) else theirs)

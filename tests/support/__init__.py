@@ -1,0 +1,1 @@
+"""Systems, independent models and helpers that several tests share."""

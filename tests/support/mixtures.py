@@ -1,0 +1,102 @@
+"""Seeded systems that use every built-in plugin at once."""
+
+import numpy as np
+
+import gridgas as gg
+from gridgas import plugins
+from support.systems import grid
+
+
+def draw(seed, periods=4, step_h=1.0):
+    rng = np.random.default_rng(seed)
+    gas = gg.GasNetwork("MW", "bar")
+    for node in "abc":
+        gas.add_node(node, p_min=rng.uniform(35, 42), p_max=60)
+    gas.add_node("far", p_min=30, p_max=45)
+    for name in ("ab", "bc", "ca"):
+        gas.add_pipe(
+            name, *name, weymouth=rng.uniform(6, 12), length_km=rng.uniform(5, 15), diameter_mm=300, max_flow=250
+        )
+    gas.add_compressor("lift", "far", "c", max_ratio=1.8, fuel_share=0.01, bus=2, p_mw=0.5)
+    gas.add_well("near", "a", max_flow=400, price=rng.uniform(8, 15, periods))
+    gas.add_well("far", "far", max_flow=300, price=rng.uniform(5, 20), quadratic_cost=0.01)
+    gas.add_load("town", "b", rng.uniform(40, 120, periods))
+    units = [
+        {
+            "bus": bus,
+            "min": rng.uniform(5, 25),
+            "max": rng.uniform(120, 200),
+            "bid": rng.uniform(5, 40),
+            "fixed": 50,
+            "ramp_mw_per_h": rng.uniform(30, 80),
+        }
+        for bus in (1, 2, 3)
+    ]
+    lines = [(a, b, rng.uniform(0.05, 0.2), rng.uniform(70, 130)) for a, b in ((1, 2), (2, 3), (3, 1))]
+    return gg.System(grid(units, {2: 80, 3: 120}, lines), gas, periods, step_h).add(
+        plugins.Loads(rng.uniform(0.5, 1.2, periods)),
+        plugins.Wind("wind", 1, rng.uniform(0, 200, periods), bid=1, curtailment_cost=5),
+        plugins.Solar("solar", 3, rng.uniform(0, 40, periods)),
+        plugins.Reserve(up_mw=20, down_mw=5, cost=0.5),
+        plugins.GasToPower("unit", 2, "b", 0.5, no_load_flow=5, max_per_day=2000),
+        plugins.PowerToGas("p2g", 1, "a", 0.6, max_mw=30, source="wind", delay=1),
+        plugins.Battery("battery", 3, 25, 60, 0.9, 0.95, initial_mwh=30, cost=0.5),
+        plugins.GasStorage("cave", "c", 100, 30, 40, initial=50),
+        plugins.Commitment(min_up_h=2, min_down_h=2, startup_cost=150),
+        plugins.Emissions(0.8, price=10),
+        plugins.LineOutages(1.2),
+        plugins.GasOutages(wells=["far"], pipes=["ab"]),
+        plugins.Linepack(),
+        plugins.LoadShedding(1000),
+    )
+
+
+def check(system, result):
+    """Balances, limits and costs, recomputed from the result's own tables."""
+    step, gen, gas, close = system.step_h, system.grid.gen, system.gas, {"rtol": 1e-6, "atol": 1e-5}
+    p, on, battery = result["generators"]["p_mw"], result["commitment"]["on"], result["battery"]
+    wind, shed = result["wind"], result["load_shedding"]["p_mw"].sum(axis=1)
+    supply = (
+        p.sum(axis=1) + wind["p_mw"] + result["solar"]["p_mw"] + battery["discharge_mw"] - battery["charge_mw"] + shed
+    )
+    np.testing.assert_allclose(supply, 200 * system.plugins["loads"].scale + 0.5, **close)
+    assert result.violations.empty
+    assert ((p >= on * gen["min_p_mw"] - 1e-6) & (p <= on * gen["max_p_mw"] + 1e-6)).all(axis=None)
+    assert (p.diff().abs() * on * on.shift() <= gen["ramp_mw_per_h"] * step + 1e-5)[1:].all(axis=None)
+    for unit in on:
+        switches = np.flatnonzero(np.diff(on[unit]))
+        assert (np.diff(switches) * step >= 2).all()
+    headroom = (on * gen["max_p_mw"] - p).sum(axis=1)
+    assert headroom.min() >= 20 - 1e-6 and (battery["charge_mw"] * battery["discharge_mw"]).max() < 1e-5
+    gained = step * (0.9 * battery["charge_mw"] - battery["discharge_mw"] / 0.95)
+    np.testing.assert_allclose(battery["energy_mwh"], 30 + gained.cumsum(), **close)
+    np.testing.assert_allclose(result["cave"]["stored"], 50 - step * result["cave"]["flow"].cumsum(), **close)
+    assert battery["energy_mwh"].iloc[-1] >= 30 - 1e-6 and result["cave"]["stored"].iloc[-1] >= 50 - 1e-6
+    assert (result["p2g"]["p_mw"] <= wind["curtailed_mw"] + 1e-6).all()
+
+    wells, burnt, made = result["wells"]["flow"], 2 * p[2] + 5 * on[2], 0.6 * result["p2g"]["p_mw"].shift(fill_value=0)
+    kept = (
+        wells.sum(axis=1)
+        + made
+        + result["cave"]["flow"]
+        - burnt
+        - gas.loads["town"].flow
+        - 0.01 * result.pipe_flow["lift"]
+    )
+    np.testing.assert_allclose(
+        step * kept[1:], result["linepack"]["stored"].sum(axis=1).diff()[1:], rtol=1e-6, atol=1e-4
+    )
+    assert step * burnt.groupby(burnt.index * step // 24).sum().max() <= 2000 + 1e-5
+    assert all(
+        result.pressure[n].between(node.p_min * (1 - 1e-5), node.p_max * (1 + 1e-5)).all()
+        for n, node in gas.nodes.items()
+    )
+
+    co2 = 0.8 * (p[1] + p[3]) + 0.18 * burnt - 0.18 * result["p2g"]["p_mw"]
+    hourly = p @ system.grid.poly_cost.set_index("element")["cp1_eur_per_mw"] + 50 * on.sum(axis=1) + 0.5 * headroom
+    hourly += wind["p_mw"] + 5 * wind["curtailed_mw"] + 0.5 * battery["discharge_mw"] + 10 * co2 + 1000 * shed
+    np.testing.assert_allclose(
+        result.electricity_cost, step * hourly.sum() + 150 * (on.diff() > 0).sum().sum(), **close
+    )
+    bought = wells["near"] * gas.wells["near"].price + wells["far"] * gas.wells["far"].price + 0.01 * wells["far"] ** 2
+    np.testing.assert_allclose(result.gas_cost, step * bought.sum(), **close)
