@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from gridgas._case.load import load_case
-    from gridgas._result import Result
-    from gridgas._saving.result import load_result
+    from gridgas._result import Result, load_result
     from gridgas._sweep.run import sweep
     from gridgas._system import System
     from gridgas._views.compare import compare
@@ -36,8 +35,7 @@ __all__ = [
 _HOMES = {
     "._case.load": ["load_case"],
     "._views.compare": ["compare"],
-    "._result": ["Result"],
-    "._saving.result": ["load_result"],
+    "._result": ["Result", "load_result"],
     "._sweep.run": ["sweep"],
     "._system": ["System"],
     ".core": ["InfeasibleError", "InputError", "Plugin", "SolverError", "register"],

@@ -62,3 +62,13 @@ class Result(_result.Result):
 
     def _gas_table(self, name: str) -> Any:
         return self["pipes"][name] if "pipes" in self.plugins else pd.DataFrame(index=self.periods)
+
+
+def load_result(folder: str | os.PathLike[str]) -> Result:
+    """The result that `Result.save` or `gridgas run --out` wrote to a folder, whole and exactly.
+
+    A file that is missing, damaged or edited is an `InputError`. Nothing in the folder is run as code.
+    """
+    from gridgas._saving.result import load
+
+    return Result(**vars(load(folder)))

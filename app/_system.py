@@ -7,14 +7,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from gridgas import plugins
+import gridgas.plugins as plugins
 from gridgas._progress import reporting
 from gridgas._result import Result
 from gridgas.core import Plugin, _system
 from gridgas.core._export import export
 from gridgas.core._model.candidate import Hooks
 from gridgas.core._routes.settings import Settings
-from gridgas.core._solver.effort import PROVEN
+from gridgas.core._solver.limits import PROVEN
 
 
 class System(_system.System):

@@ -11,7 +11,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from support import meshes
 
 import gridgas as gg
-from gridgas.core._solver import minimise as _minimise
+from gridgas.core._solver import limits
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--cases", type=int, default=300, help="how many with binding pressures")
@@ -19,7 +19,7 @@ parser.add_argument("--first-seed", type=int, default=0)
 parser.add_argument("--local", action="store_true", help="skip the global step, as gridgas does on large networks")
 args = parser.parse_args()
 if args.local:
-    _minimise.FEW_CURVES = 0
+    limits.FEW_CURVES = 0
 
 counts, worst, seconds, seed = Counter(), 0.0, 0.0, args.first_seed - 1
 while counts["binding"] < args.cases:

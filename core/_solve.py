@@ -13,7 +13,7 @@ from gridgas.core._answer.result import Result
 from gridgas.core._answer.tables import tabulate
 from gridgas.core._model.candidate import Hooks
 from gridgas.core._routes.dispatch import dispatch
-from gridgas.core._routes.kkt_route import Unwilling
+from gridgas.core._routes.kkt_route import NoOptimalResponse
 from gridgas.core._routes.settings import Settings
 from gridgas.core._solver.effort import Effort, OutOfTime
 from gridgas.core._solver.program import Infeasible, Stalled, Unbounded
@@ -51,8 +51,8 @@ def in_users_terms(hooks: Hooks, settings: Settings, effort: Effort) -> Iterator
                 "Give those rows a penalised slack, or use model.signed_square."
             ) from None
         raise explain(problem, partial(hooks.refine, elastic=True), effort) from None
-    except Unwilling as unwilling:
-        raise explain_response(problem, unwilling.x, priced != (None, None)) from None
+    except NoOptimalResponse as response:
+        raise explain_response(problem, response.x, priced != (None, None)) from None
     except Unbounded:
         raise SolverError(
             UNBOUNDED_PRICE if settings.mode == "nodal_pricing" and None in priced else UNBOUNDED

@@ -11,6 +11,7 @@ from types import MappingProxyType
 from typing import Any, Self
 
 import pandas as pd
+from pandapower import pandapowerNet
 from pyomo.common.gc_manager import PauseGC
 
 from gridgas.core._answer.result import Result
@@ -31,7 +32,13 @@ from gridgas.networks._errors import InputError, SolverError, suggest
 class System:
     """The machinery of `gridgas.System`, which adds the standard plugins and the richer result."""
 
-    def __init__(self, grid: Any, gas: GasNetwork | None = None, periods: Any = 1, step_h: float | None = None) -> None:
+    def __init__(
+        self,
+        grid: pandapowerNet | None,
+        gas: GasNetwork | None = None,
+        periods: int | pd.DatetimeIndex = 1,
+        step_h: float | None = None,
+    ) -> None:
         if grid is not None and not (isinstance(grid, Mapping) and "bus" in grid):
             raise InputError(
                 f"grid is a {type(grid).__name__}. Give a pandapower net, as read_matpower returns, or None."

@@ -1,52 +1,42 @@
-"""The layout's import rules, and the public names."""
+"""The layout, and the public names. The import rules are in pyproject.toml, and `make lint` holds them."""
 
-import ast
 import dataclasses
 import importlib
 import inspect
 import re
+import tomllib
+from collections import Counter
 from pathlib import Path
-
-import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 MODULES = ["gridgas", "gridgas.core", "gridgas.networks", "gridgas.plugins", "gridgas.testing"]
 MADE_BY_GRIDGAS = {"Result", "Model", "Candidate", "GasFlow", "Link", "Pipe", "Station"}
 
 
-def imports(folder):
-    for path in (ROOT / folder).glob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import):
-                yield from ((path.name, alias.name) for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                assert node.level == 0, f"{path} has a relative import"
-                yield from ((path.name, f"{node.module}.{alias.name}") for alias in node.names)
+def sources(*folders):
+    return [
+        path for folder in folders or ("app", "core", "networks", "plugins") for path in (ROOT / folder).rglob("*.py")
+    ]
 
 
-@pytest.mark.parametrize(
-    ("folder", "allowed"),
-    [
-        ("networks", r"gridgas\.networks\..*"),
-        ("core", r"gridgas\.(networks|core)\..*"),
-        ("plugins", r"gridgas\.plugins\..*|gridgas\.(core|networks)\.[A-Za-z]\w*"),
-    ],
-)
-def test_a_folder_imports_only_what_it_may(folder, allowed):
-    ours = [(file, name) for file, name in imports(folder) if name.startswith("gridgas")]
-    assert ours and [(file, name) for file, name in ours if not re.fullmatch(allowed, name)] == []
+def test_every_folder_is_packaged_and_small():
+    setup = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
+    files = Counter(path.parent.relative_to(ROOT).parts for path in sources())
+    names = {folder: name for name, folder in setup["package-dir"].items()}
+    assert sorted(setup["packages"]) == sorted(".".join([names[top], *rest]) for top, *rest in files)
+    assert max(files.values()) <= 16  # Fifteen, and __init__.py.
 
 
 def test_plugins_touch_nothing_private_and_the_core_names_no_device():
-    for path in (ROOT / "plugins").glob("*.py"):
+    for path in sources("plugins"):
         assert not re.findall(r"(?<!self)\._[a-z]", re.sub(r"(?m)^from .*", "", path.read_text())), path.name
-    for path in (ROOT / "core").glob("*.py"):
+    for path in sources("core"):
         devices = r"\b(wind|solar|generators?|wells?|compressors?|batter(?:y|ies)|p2g|linepack|reserve|commitment)\b"
         assert not re.findall(devices, path.read_text(), re.IGNORECASE), path.name
 
 
 def test_every_other_module_is_plainly_private():
-    public = [path for folder in ("app", "core", "networks", "plugins") for path in (ROOT / folder).glob("[!_]*.py")]
+    public = [path for path in sources() if not path.relative_to(ROOT).parts[1].startswith("_")]
     assert public == [ROOT / "app" / "testing.py"]
 
 

@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from gridgas._spreadsheets.quoting import short
 from gridgas.networks._errors import InputError, suggest
 from gridgas.networks._formats.text import read_text
 
@@ -115,11 +116,6 @@ def read_document(file: Path, overrides: Mapping[str, Any]) -> Section:
         raise document.error("format", f"is {version}, and this version of gridgas reads format {FORMAT}. {remedy}")
     document.allow(TOP_KEYS)
     return document
-
-
-def short(value: Any) -> str:
-    text = str(value).lower() if isinstance(value, bool) else repr(value)
-    return text if len(text) <= 60 else f"{text[:57]}..."
 
 
 def _override(values: dict[str, Any], dotted: str, value: Any) -> None:

@@ -9,8 +9,9 @@ from zoneinfo import ZoneInfo, available_timezones
 
 import pandas as pd
 
-from gridgas._case.file import Section, short
+from gridgas._case.file import Section
 from gridgas._case.sources import Sources
+from gridgas._spreadsheets.quoting import short
 from gridgas._spreadsheets.table import Table, heading
 from gridgas._spreadsheets.times import ANY_DAY, TIME_COLUMNS, hours, read_times, time_column, written_times
 from gridgas.core._model.horizon import Horizon

@@ -9,10 +9,9 @@ from pathlib import Path
 
 from gridgas._case.folders import CASE_FILE, bundled
 from gridgas._case.load import load_case
-from gridgas._result import Result
+from gridgas._result import Result, load_result
 from gridgas._saving.files import SUMMARY
 from gridgas._saving.folder import WORK
-from gridgas._saving.result import load_result
 from gridgas.networks._errors import InfeasibleError, InputError, SolverError
 
 

@@ -5,24 +5,22 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from gridgas._report import chart_limits as _chart_limits
-from gridgas._report import chart_network as _chart_network
-from gridgas._report import chart_series as _chart_series
+from gridgas._report import chart_limits, chart_network, chart_series
 from gridgas._report.chart import Spec, View
 from gridgas._views.period import position
 from gridgas.core._answer.result import Result
 from gridgas.networks._errors import InputError, suggest
 
 FIGURES: dict[str, Callable[[View], Spec | None]] = {
-    "dispatch": _chart_series.dispatch,
-    "renewables": _chart_series.renewables,
-    "gas_supply": _chart_series.gas_supply,
-    "pressure_limits": _chart_limits.pressure_limits,
-    "pressure": _chart_limits.pressure,
-    "power_price": _chart_series.power_price,
-    "gas_price": _chart_series.gas_price,
-    "network": _chart_network.network,
-    "congestion": _chart_limits.congestion,
+    "dispatch": chart_series.dispatch,
+    "renewables": chart_series.renewables,
+    "gas_supply": chart_series.gas_supply,
+    "pressure_limits": chart_limits.pressure_limits,
+    "pressure": chart_limits.pressure,
+    "power_price": chart_series.power_price,
+    "gas_price": chart_series.gas_price,
+    "network": chart_network.network,
+    "congestion": chart_limits.congestion,
 }
 
 
@@ -55,6 +53,6 @@ def _of_plugin(view: View, plugin: str, variable: str) -> Spec:
         view.result[plugin][variable]
     except KeyError as error:
         raise InputError(error.args[0]) from None
-    if (spec := _chart_series.plugin_table(view, plugin, variable)) is None:
+    if (spec := chart_series.plugin_table(view, plugin, variable)) is None:
         raise InputError(f"result[{plugin!r}][{variable!r}] has no numbers by period to draw. Print the table instead.")
     return spec

@@ -14,7 +14,6 @@ from typing import Any
 
 import pandas as pd
 
-from gridgas._result import Result
 from gridgas._saving.files import (
     FORMAT,
     LAYOUTS,
@@ -34,7 +33,7 @@ from gridgas._saving.folder import check_folder, reading, replace_result
 from gridgas._saving.table import from_rows, to_rows
 from gridgas._saving.values import decode, encode
 from gridgas._views.catalogue import entries
-from gridgas.core._answer.result import FollowerCheck, Tables
+from gridgas.core._answer.result import FollowerCheck, Result, Tables
 from gridgas.networks._errors import InputError
 
 _PACKAGES = ("gridgas", "highspy", "pyscipopt", "pyomo", "pandapower", "pandas", "numpy", "scipy")
@@ -50,11 +49,7 @@ def check_destination(folder: str | os.PathLike[str], *, xlsx: bool) -> None:
     check_folder(_path(folder), [SUMMARY, LAYOUTS, REPORT, *tables, *[WORKBOOK] * xlsx])
 
 
-def load_result(folder: str | os.PathLike[str]) -> Result:
-    """The result that `Result.save` or `gridgas run --out` wrote to a folder, whole and exactly.
-
-    A file that is missing, damaged or edited is an `InputError`. Nothing in the folder is run as code.
-    """
+def load(folder: str | os.PathLike[str]) -> Result:
     path = _path(folder)
     with reading(path) as find:
         if not os.path.isfile(find(SUMMARY)):

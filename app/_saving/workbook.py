@@ -15,8 +15,8 @@ import pandas as pd
 from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
 
-from gridgas._result import Result
 from gridgas._views.catalogue import Entry, entries, label_text
+from gridgas.core._answer.result import Result
 
 MOST_ROWS, MOST_COLUMNS, LONGEST_TITLE = 1_048_576, 16_384, 31  # Excel's limits.
 

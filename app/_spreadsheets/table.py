@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
-from gridgas._case.file import short
 from gridgas._spreadsheets.numbers import marks_shown, readings
+from gridgas._spreadsheets.quoting import short
 from gridgas._spreadsheets.sheets import HEAD_ROWS, Row, Sheet, Unreadable
 from gridgas.networks._errors import InputError, suggest
 

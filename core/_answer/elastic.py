@@ -14,7 +14,7 @@ from gridgas.core._model.labels import Family, Tag
 from gridgas.core._model.problem import Problem
 from gridgas.core._model.structure import row_spans
 from gridgas.core._solver.effort import Effort
-from gridgas.core._solver.loop import MAX_ROUNDS
+from gridgas.core._solver.limits import MAX_ROUNDS
 from gridgas.core._solver.program import Infeasible, Objective, Program, Rows, Stalled, Unbounded, select
 from gridgas.core._solver.search import search
 from gridgas.networks._checks import Vector
@@ -48,12 +48,12 @@ class Elastic:
     """A problem, or one period of it alone, whose limits may give."""
 
     problem: Problem
-    look: Callable[[Vector], bool]
+    separate: Callable[[Vector], bool]
     period: int | None = None
 
     def remedy(self, effort: Effort, only: Group | None = None) -> Remedy | None:
         """With `only` that group giving, or with all; None if that is not enough."""
-        width, patience = self.problem.width, effort.but(seconds=SECONDS_FOR_ROWS)
+        width, patience = self.problem.width, effort.limited(seconds=SECONDS_FOR_ROWS)
         for _ in range(MAX_ROUNDS):
             program, sides = self._program(only)
             sizes: dict[Group, list[float]] = {}
@@ -70,7 +70,7 @@ class Elastic:
                 point = search(program.within(kept), Objective.of(cost[kept]), effort).point
             except (Infeasible, Stalled, Unbounded):
                 return None
-            enough = self.period is not None or not self.look(point.x[:width])
+            enough = self.period is not None or not self.separate(point.x[:width])
             if enough or patience.remaining <= 0:
                 break
         excess = point.x[kept[:width].sum() :]

@@ -24,12 +24,12 @@ MANY_CURVES = 2000  # Beyond this, one period is explained if one fails alone, s
 SECONDS_FOR_ALTERNATIVES = 10.0
 
 
-def explain(problem: Problem, look: Callable[[Vector], bool], effort: Effort) -> InfeasibleError:
-    index, effort = problem.assembly.horizon.index, replace(effort.but("explanation", node_limit=200), gap=1e-3)
+def explain(problem: Problem, separate: Callable[[Vector], bool], effort: Effort) -> InfeasibleError:
+    index, effort = problem.assembly.horizon.index, replace(effort.limited("explanation", node_limit=200), gap=1e-3)
     began, periods = effort.elapsed, range(problem.periods) if len(problem.program.curves) > MANY_CURVES else ()
     try:
         for period in (*periods, None):
-            elastic = Elastic(problem, look, period)
+            elastic = Elastic(problem, separate, period)
             if (together := elastic.remedy(effort)) and together.entries:
                 break
         else:
@@ -44,7 +44,7 @@ def explain(problem: Problem, look: Callable[[Vector], bool], effort: Effort) ->
         message = "No schedule meets every limit, and time ran out before the cause was found. Raise time_limit."
         return InfeasibleError(message, limit_table([], index))
 
-    effort = effort.but(seconds=SECONDS_FOR_ALTERNATIVES + 3 * (effort.elapsed - began))
+    effort = effort.limited(seconds=SECONDS_FOR_ALTERNATIVES + 3 * (effort.elapsed - began))
     best, *others = [limit_table(remedy.entries, index) for remedy in _alone(elastic, together, effort) or [together]]
     scope = "One would exist" if period is None else f"To start with, {spans([period], index)} alone would have one"
     heading = f"{scope} if these gave way:" if together.enough else "These would have to give way, and perhaps more:"

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from gridgas.core._answer import audit as _audit
+from gridgas.core._answer import audit
 from gridgas.core._answer.result import GAS_BILL, FollowerCheck, Result, Tables
 from gridgas.core._model.assembly import Assembly
 from gridgas.core._model.candidate import Hooks, Values
@@ -20,14 +20,15 @@ from gridgas.core._model.labels import limit_table
 from gridgas.core._model.problem import Injected, Problem, Variable
 from gridgas.core._routes.outcome import Outcome
 from gridgas.core._routes.settings import Settings
-from gridgas.core._solver.effort import PROVEN, Effort
+from gridgas.core._solver.effort import Effort
+from gridgas.core._solver.limits import PROVEN
 from gridgas.networks._checks import Vector
 
 
 def tabulate(hooks: Hooks, outcome: Outcome, settings: Settings, effort: Effort) -> Result:
     problem, assembly = hooks.problem, hooks.problem.assembly
     grid, gas, index = assembly.grid, assembly.gas, assembly.horizon.index
-    values = Values(problem, _audit.cleaned(problem, outcome.x))
+    values = Values(problem, audit.cleaned(problem, outcome.x))
     x = values.x
     problem.load(x)
     hooks.audit(values)
@@ -59,8 +60,8 @@ def tabulate(hooks: Hooks, outcome: Outcome, settings: Settings, effort: Effort)
         settings=asdict(settings),
         units={"flow": gas.flow_unit, "pressure": gas.pressure_unit, "quantity": gas.quantity_unit} if gas else {},
         step_h=assembly.horizon.step_h,
-        violations=limit_table(_audit.overloads(values) + hooks.violations, index),
-        binding=limit_table(_audit.binding(problem, x), index),
+        violations=limit_table(audit.overloads(values) + hooks.violations, index),
+        binding=limit_table(audit.binding(problem, x), index),
         costs=costs.rename_axis(columns="plugin"),
         totals=pd.DataFrame(totals, index).sort_index(axis=1).rename_axis(columns="total"),
         line_flow_mw=pd.DataFrame(values.line_flow.T, index, grid.branches if grid else labels((), "branch")),

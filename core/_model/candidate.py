@@ -132,7 +132,7 @@ class Hooks:
     @property
     def program(self) -> Program:
         """The problem's program, refined by the plugins as it is solved."""
-        return replace(self.problem.program, look=self.refine)
+        return replace(self.problem.program, separate=self.refine)
 
     def refine(self, x: Vector, *, elastic: bool = False) -> bool:
         """Say whether rows were added. An `elastic` candidate may break the rows that are there."""

@@ -13,6 +13,7 @@ from gridgas.core._model.labels import Description
 from gridgas.networks import DcGrid, GasNetwork
 from gridgas.networks._checks import check_number
 from gridgas.networks._errors import InputError, suggest
+from gridgas.networks._types import GasName, Profile
 
 if TYPE_CHECKING:
     from gridgas.core._model.assembly import Assembly, Part
@@ -66,7 +67,7 @@ class Model:
 
     def series(
         self,
-        value: Any,
+        value: Profile,
         field: str | None = None,
         *,
         minimum: float = -math.inf,
@@ -97,7 +98,7 @@ class Model:
         """Positive is into the bus. With `t=model.periods`, `mw` is a sequence with one entry per period."""
         self._add(self._part.power, self.grid.position(bus), t, mw)
 
-    def inject_gas(self, node: str | int, t: int | range, flow: Any = None, *, mw: Any = None) -> None:
+    def inject_gas(self, node: GasName, t: int | range, flow: Any = None, *, mw: Any = None) -> None:
         """Positive is into the node, as `flow` in the network's unit or as `mw` of heat. `t` as in `inject_power`."""
         if (flow is None) == (mw is None):
             raise InputError("inject_gas needs exactly one of flow= and mw=.")
@@ -119,7 +120,7 @@ class Model:
         t, contributions = self._period(t), self._assembly.contributions
         return self._assembly.later(lambda: contributions.get(key, {}).get(t, []))
 
-    def gas_injection(self, node: str | int, t: int, *, without: Collection[str] = ()) -> Any:
+    def gas_injection(self, node: GasName, t: int, *, without: Collection[str] = ()) -> Any:
         """What all plugins but those named inject at a node, as an expression like `total`.
 
         One more unit of firm load there counts as part of it, so rows that use it enter the node's price.
@@ -194,7 +195,7 @@ class Model:
             raise InputError(f"period {t!r} does not exist. Use one of model.periods, 0 to {self.periods[-1]}.")
         return t
 
-    def _node(self, node: str | int) -> int:
+    def _node(self, node: GasName) -> int:
         if not isinstance(node, Hashable) or node not in self.gas.nodes:
             raise InputError(
                 f"{self._field(node, 'node')} is {node!r}, not a gas node. {suggest(node, self.gas.nodes)}"

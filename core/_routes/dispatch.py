@@ -9,13 +9,13 @@ import numpy as np
 
 from gridgas.core._model.problem import Problem
 from gridgas.core._model.structure import coupling
-from gridgas.core._routes import kkt_route as _kkt_route
+from gridgas.core._routes import kkt_route
 from gridgas.core._routes.follower import respond
 from gridgas.core._routes.outcome import Outcome
 from gridgas.core._routes.settings import Settings
 from gridgas.core._solver.effort import Effort, relative_gap
 from gridgas.core._solver.lexicographic import lexicographic
-from gridgas.core._solver.loop import MAX_ROUNDS
+from gridgas.core._solver.limits import MAX_ROUNDS
 from gridgas.core._solver.minimise import minimise
 from gridgas.core._solver.program import Objective, Program, Stalled, Unbounded
 from gridgas.networks._errors import InputError
@@ -59,7 +59,7 @@ def dispatch(problem: Problem, program: Program, settings: Settings, effort: Eff
         outcome = _two_stage(problem, program, effort)
         if route(problem, settings) == "two_stage":  # A row added on the way may have tied the leader to the follower.
             return _checked(problem, outcome, effort)
-    return _checked(problem, _kkt_route.solve(problem, program, settings, effort), effort)
+    return _checked(problem, kkt_route.solve(problem, program, settings, effort), effort)
 
 
 def _two_stage(problem: Problem, program: Program, effort: Effort) -> Outcome:
@@ -76,7 +76,7 @@ def _two_stage(problem: Problem, program: Program, effort: Effort) -> Outcome:
         )
         for _ in range(MAX_ROUNDS):
             x = respond(problem, x, effort).x
-            if not (program.look and program.look(x)):
+            if not (program.separate and program.separate(x)):
                 break
         else:
             raise Stalled(f"the follower's rows were still changing after {MAX_ROUNDS} rounds")

@@ -20,7 +20,7 @@ from scipy.sparse.csgraph import connected_components
 
 from gridgas.core._model.problem import Problem
 from gridgas.core._routes.settings import Settings
-from gridgas.core._solver.linearisation import STATIONARY
+from gridgas.core._solver.limits import STATIONARY
 from gridgas.core._solver.program import Objective, Program, cost_range, select
 from gridgas.networks._checks import Indices, Mask, Vector
 from gridgas.networks._errors import InputError
@@ -103,7 +103,7 @@ class Conditions:
         gradient = cost.linear[own] / self._money
         program = program.with_rows(definitions, side, side).with_rows(stationarity, gradient, gradient)
         self.program = replace(
-            program, pairs=np.r_[base.pairs, np.c_[self._slacks, self._multipliers]], look=self._look
+            program, pairs=np.r_[base.pairs, np.c_[self._slacks, self._multipliers]], separate=self._separate
         )
         self._rows, self._retired = list(range(len(source.rows))), len(source.rows.retired)
         self.leader_cost = problem.leader_cost.padded(program.columns)
@@ -137,10 +137,10 @@ class Conditions:
         """The equalities and the inequalities, each with its rows' scales and its multipliers' columns."""
         return [(self._equal, self._equal_scale, self._prices), (self._unequal, self._unequal_scale, self._multipliers)]
 
-    def _look(self, z: Vector) -> bool:
+    def _separate(self, z: Vector) -> bool:
         rows, known = self._source.rows, len(self._rows)
-        if self._source.look:
-            self._source.look(z[: self._problem.width])
+        if self._source.separate:
+            self._source.separate(z[: self._problem.width])
         if len(rows.retired) > self._retired or any(tag.family.follower for tag in rows.tags[known:]):
             raise Outdated
         for row in range(known, len(rows)):

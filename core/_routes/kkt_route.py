@@ -16,8 +16,8 @@ from gridgas.core._routes.outcome import Outcome
 from gridgas.core._routes.settings import Settings
 from gridgas.core._solver.effort import Effort, OutOfTime, relative_gap
 from gridgas.core._solver.lexicographic import lexicographic
-from gridgas.core._solver.linearisation import FIRST_PENALTY, linearised
-from gridgas.core._solver.loop import MAX_ROUNDS
+from gridgas.core._solver.limits import FIRST_PENALTY, MAX_ROUNDS
+from gridgas.core._solver.linearisation import linearised
 from gridgas.core._solver.minimise import minimise
 from gridgas.core._solver.program import Infeasible, Objective, Point, Program, Stalled, Unbounded
 from gridgas.core._solver.search import Found, chosen, search, settle
@@ -29,7 +29,7 @@ MAX_LINEARISATIONS = 8
 LEEWAY = 1e-6  # Room for a curve's variable to absorb rounding.
 
 
-class Unwilling(Exception):
+class NoOptimalResponse(Exception):
     """Every limit can be met, but not by a follower that minimises its cost. `x` is one of its responses."""
 
     def __init__(self, x: Vector) -> None:
@@ -61,7 +61,7 @@ def _joint_start(
     problem: Problem, program: Program, settings: Settings, effort: Effort, convex: bool
 ) -> tuple[Vector, Found | None]:
     """Both levels' constraints under one hand: a start and, unless the leader pays for gas, a bound on its cost."""
-    leader, follower, effort = problem.leader_cost, problem.follower_cost, effort.but("start")
+    leader, follower, effort = problem.leader_cost, problem.follower_cost, effort.limited("start")
     try:
         if settings.mode == "nodal_pricing":
             return minimise(program, leader + follower, effort).point.x, None
@@ -80,7 +80,7 @@ def _exact(
     conditions = Conditions(problem, program, x, settings)
     # Rows that a follower adds on demand are missing where no candidate has been, so no bound holds there.
     complete = settings.big_m is None and not (problem.follower_refines and (coupling(problem) or joint is None))
-    limited = effort if settings.time_limit else effort.but(node_limit=DEFAULT_NODES)
+    limited = effort if settings.time_limit else effort.limited(node_limit=DEFAULT_NODES)
     start = None if settings.big_m else conditions.lift(x)
     try:
         ranked = lexicographic(conditions.program, conditions.leader_cost, conditions.follower_cost, limited, start)
@@ -91,7 +91,7 @@ def _exact(
             raise Stalled(
                 "no response of the follower was found that meets the leader's limits" + _advice(settings)
             ) from None
-        raise Unwilling(x) from None
+        raise NoOptimalResponse(x) from None
     if complete and relative_gap(ranked.first.point.value, ranked.first.bound) > effort.gap and not settings.time_limit:
         problem.assembly.notes.append(
             f"The search stopped after {DEFAULT_NODES:,} nodes. Give time_limit to search longer."
@@ -120,7 +120,7 @@ def _iterated(
             penalty = FIRST_PENALTY * max(cost.size(start), problem.follower_cost.size(x)) / kkt.periods
             tangent, costs = linearised(kkt, start, cost.linear, penalty)
             objective = replace(cost.padded(len(costs)), linear=costs)
-            limited = effort.but("kkt", node_limit=LINEARISED_NODES)
+            limited = effort.limited("kkt", node_limit=LINEARISED_NODES)
             found = search(
                 tangent, objective, limited, np.pad(point.x if point else start, (0, len(costs) - len(start)))
             )

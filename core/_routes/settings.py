@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from gridgas.core._solver.effort import PROVEN
+from gridgas.core._solver.limits import PROVEN
 from gridgas.networks._checks import check_number, check_order
 from gridgas.networks._errors import InputError
 

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-PROVEN = 1e-6  # The relative gap under which a result is called optimal.
+from gridgas.core._solver.limits import NO_MONEY, PROVEN
 
 
 class OutOfTime(Exception):
@@ -38,7 +38,7 @@ class _Run:
 
 @dataclass(frozen=True)
 class Effort:
-    """Settings for one step of a solve. Copies made by `but` share the clock, the count of rounds and the signal."""
+    """Settings for one step of a solve. Its copies share the clock, the count of rounds and the signal."""
 
     gap: float = PROVEN
     time_limit: float = math.inf
@@ -48,7 +48,7 @@ class Effort:
     finishing: bool = False
     run: _Run = field(default_factory=_Run)
 
-    def but(self, stage: str | None = None, *, node_limit: int | None = None, seconds: float = math.inf) -> Effort:
+    def limited(self, stage: str | None = None, *, node_limit: int | None = None, seconds: float = math.inf) -> Effort:
         """A copy for a lesser step, with limits no looser than these."""
         nodes = min(filter(None, (node_limit, self.node_limit)), default=None)
         return replace(
@@ -101,7 +101,7 @@ class Effort:
 
 
 def relative_gap(value: float, bound: float) -> float:
-    """(value - bound) / |value|, with a difference under 1e-7 of a unit of money taken as none."""
-    if value - bound <= 1e-7:
+    """(value - bound) / |value|, with a difference under NO_MONEY taken as none."""
+    if value - bound <= NO_MONEY:
         return 0.0
     return (value - bound) / abs(value) if value and math.isfinite(value) else math.inf

@@ -9,9 +9,9 @@ import highspy
 import numpy as np
 import scipy.sparse as sp
 
+from gridgas.core._solver.arrays import Indices, Vector
 from gridgas.core._solver.effort import Effort, OutOfTime
 from gridgas.core._solver.program import Infeasible, Program, Stalled, Unbounded
-from gridgas.networks._checks import Indices, Vector
 
 Status = highspy.HighsModelStatus
 SMALL = 30_000  # Matrix entries.

@@ -7,21 +7,12 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
+from gridgas.core._solver import limits
+from gridgas.core._solver.arrays import Vector
 from gridgas.core._solver.highs import Highs
+from gridgas.core._solver.limits import MAGNIFY
 from gridgas.core._solver.program import Curves, Program, Stalled, tangent_slope
 from gridgas.core._solver.steps import Steps
-from gridgas.networks._checks import Vector
-
-TOLERANCE = 2e-9  # On y - u |u|.
-MAGNIFY = 100.0  # Rows are scaled up, so that HiGHS's tolerance of 1e-7 is finer than ours.
-BREAKPOINTS = (1, 3, 9, 27, 150)
-PATIENT_ROUNDS = 40
-
-# Charges, in multiples of one period's cost.
-FIRST_PENALTY, LAST_PENALTY = 30.0, 3e5
-FLAT_CHARGE = 2e-7
-STATIONARY = 3e-6
-CAUTION = 10.0
 
 
 class Linearisation:
@@ -39,7 +30,7 @@ class Linearisation:
         tangents, _ = self._curves.tangents(np.ones(count), before)
         matrix = sp.hstack([MAGNIFY * tangents, sp.eye_array(count), -sp.eye_array(count)])
         self._rows = highs.add_rows(matrix, np.zeros(count), np.zeros(count))
-        self._steps = Steps(highs, self._curves.base, MAGNIFY / self._curves.scale, BREAKPOINTS)
+        self._steps = Steps(highs, self._curves.base, MAGNIFY / self._curves.scale, limits.STEP_BREAKPOINTS)
         self._slope = np.full(count, 2.0)
         self._secants = np.where(highs.program.lower[self._curves.base] >= 0, 1.0, 0.5)
         self.begin(None, 1.0)
@@ -49,9 +40,12 @@ class Linearisation:
         count = len(self._curves)
         self._secant, self._money = start is None, period_cost
         self._u = np.zeros(count) if start is None else self._curves.argument(start)
-        self._width, self._last_step = np.full(count, 0.01), np.zeros(count)
-        self._curvature, self._damping = np.zeros(count), np.full(count, cautious * CAUTION * period_cost)
-        self.penalty, self._flat = FIRST_PENALTY * period_cost, FLAT_CHARGE * period_cost
+        self._width, self._last_step = np.full(count, limits.FIRST_WIDTH), np.zeros(count)
+        self._curvature, self._damping = (
+            np.zeros(count),
+            np.full(count, cautious * limits.CAUTIOUS_DAMPING * period_cost),
+        )
+        self.penalty, self._flat = limits.FIRST_PENALTY * period_cost, limits.FLAT_CHARGE * period_cost
         self._rounds = self._calm = self._stuck = 0
         self._last_value = self._last_slack = self.error = np.inf
 
@@ -74,29 +68,16 @@ class Linearisation:
     def update(self, x: Vector, row_dual: Vector, value: float) -> bool:
         """Move to the new solution, and say whether it is on the curves and stationary."""
         u, multiplier = self._curves.argument(x), MAGNIFY * row_dual[self._rows]
-        step, slack = u - self._u, float(x[self._slacks].sum()) / MAGNIFY
+        step = u - self._u
         self.error = float(self._curves.error(x).max())
-        on_curves = self.error <= TOLERANCE
-        stationary = MAGNIFY * np.abs(row_dual[self._steps.rows]).max() <= STATIONARY * self._money
-        self._calm = (
-            self._calm + 1
-            if on_curves and abs(value - self._last_value) <= 1e-9 * self._money * self._highs.program.periods
-            else 0
-        )
-
-        # Only the convex part of the Lagrangian's curvature is charged; the concave part would only slow a descent.
-        convex = np.where(np.abs(u) <= np.abs(step), np.abs(multiplier), np.maximum(multiplier * np.sign(u), 0))
-        self._curvature = np.maximum(convex, self._curvature / 8)
-        swinging = (step * self._last_step < 0) & (np.abs(step) > np.maximum(0.5 * np.abs(self._last_step), 1e-6))
-        raised = np.maximum(3 * self._damping, np.maximum(2 * np.abs(multiplier), 1e-4 * self._money))
-        self._damping = np.where(swinging, raised, self._damping * np.where(step * self._last_step > 0, 0.4, 0.8))
-        self._width = np.clip(np.maximum(np.abs(step) / 4, self._width / 5), 1e-7, 0.05)
-        if self._rounds >= PATIENT_ROUNDS:
-            self._flat = min(2 * self._flat, self._money)
-        self._press(slack)
+        converged = self._converged(row_dual, value)
+        self._estimate_curvature(u, step, multiplier)
+        self._damp_oscillations(step, multiplier)
+        self._resize_segments(step)
+        self._raise_penalty(float(x[self._slacks].sum()) / MAGNIFY)
         self._u, self._last_step, self._last_value, self._secant = u, step * (not self._secant), value, False
         self._rounds += 1
-        return on_curves and (stationary or self._calm >= 2 or self._rounds > PATIENT_ROUNDS)
+        return converged
 
     def release(self, x: Vector) -> None:
         """Drop every charge, and hold the slacks where they are."""
@@ -110,10 +91,38 @@ class Linearisation:
         self._highs.set_costs(self._slacks, 0.0)
         self._highs.set_row_bounds(self._rows, -np.inf, np.inf)
 
-    def _press(self, slack: float) -> None:
+    def _converged(self, row_dual: Vector, value: float) -> bool:
+        """On the curves, and either stationary, or at one cost for two rounds, or out of patience."""
+        on_curves = self.error <= limits.ON_CURVE
+        stationary = MAGNIFY * np.abs(row_dual[self._steps.rows]).max() <= limits.STATIONARY * self._money
+        unchanged = abs(value - self._last_value) <= limits.BETTER * self._money * self._highs.program.periods
+        self._calm = self._calm + 1 if on_curves and unchanged else 0
+        return on_curves and (stationary or self._calm >= 2 or self._rounds >= limits.PATIENT_ROUNDS)
+
+    def _estimate_curvature(self, u: Vector, step: Vector, multiplier: Vector) -> None:
+        """Only the convex part of the Lagrangian's curvature is charged; the concave part would slow a descent."""
+        may_change_sign = np.abs(u) <= np.abs(step)
+        convex = np.where(may_change_sign, np.abs(multiplier), np.maximum(multiplier * np.sign(u), 0))
+        self._curvature = np.maximum(convex, self._curvature / 8)  # Multipliers jump, so old ones fade gradually.
+
+    def _damp_oscillations(self, step: Vector, multiplier: Vector) -> None:
+        """Triple the charge on a step that reverses without halving. Ease it otherwise, most if the way is kept."""
+        turn = step * self._last_step
+        oscillating = (turn < 0) & (np.abs(step) > np.maximum(np.abs(self._last_step) / 2, 10 * limits.NARROWEST))
+        least = np.maximum(2 * np.abs(multiplier), limits.LEAST_DAMPING * self._money)
+        eased = self._damping * np.where(turn > 0, 0.4, 0.8)
+        self._damping = np.where(oscillating, np.maximum(3 * self._damping, least), eased)
+
+    def _resize_segments(self, step: Vector) -> None:
+        """The next step is likely shorter than this one, so the breakpoints close in on it."""
+        self._width = np.clip(np.maximum(np.abs(step) / 4, self._width / 5), limits.NARROWEST, limits.WIDEST)
+        if self._rounds >= limits.PATIENT_ROUNDS:
+            self._flat = min(2 * self._flat, self._money)
+
+    def _raise_penalty(self, slack: float) -> None:
         """Raise the penalty while slack stays, and give up when it stays at the highest."""
-        lingering = slack > TOLERANCE and slack > 0.5 * self._last_slack
-        if lingering and self.penalty < LAST_PENALTY * self._money:
+        lingering = slack > limits.ON_CURVE and slack > 0.5 * self._last_slack
+        if lingering and self.penalty < limits.LAST_PENALTY * self._money:
             self.penalty *= 10
         elif lingering and slack > 0.98 * self._last_slack:
             self._stuck += 1

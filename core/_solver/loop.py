@@ -7,19 +7,13 @@ from contextlib import suppress
 
 import numpy as np
 
+from gridgas.core._solver import limits
+from gridgas.core._solver.arrays import Vector
 from gridgas.core._solver.effort import Effort, OutOfTime
 from gridgas.core._solver.highs import Highs
-from gridgas.core._solver.linearisation import TOLERANCE, Linearisation
+from gridgas.core._solver.linearisation import Linearisation
 from gridgas.core._solver.program import Infeasible, Objective, Point, Program, Stalled, Unbounded
-from gridgas.core._solver.quadratic import Zoom
-from gridgas.networks._checks import Vector
-
-MAX_ROUNDS = 150
-# Curves joined across periods, as by gas stored in pipes, make the basis dense and every round a fresh start for the
-# simplex method. Past this much work, the next rounds go to the interior-point method.
-MUCH_WORK, INTERIOR_ROUNDS = 2e6, 20
-FAR = 1e7
-TIE = 1e-7  # A reduced cost under this is a tie.
+from gridgas.core._solver.quadratic import QuadraticCosts
 
 
 class Loop:
@@ -29,7 +23,7 @@ class Loop:
         self.program, self._highs = program, Highs(program)
         self._columns, self._bounds = np.arange(program.columns), (program.lower, program.upper)
         self._curves = Linearisation(self._highs) if len(program.curves) else None
-        self._zoom: Zoom | None = None
+        self._quadratic: QuadraticCosts | None = None
         self.bound = -math.inf  # What the last `minimise` proved on its way.
         self.period_cost = 1.0
 
@@ -39,7 +33,7 @@ class Loop:
 
     def hold(self, objective: Objective, point: Point) -> None:
         """Keep only a convex program's optima, by complementary slackness, which needs no tolerance on the cost."""
-        tie = TIE / self._highs.cost_scale
+        tie = limits.ZERO / self._highs.cost_scale
         columns = np.flatnonzero((np.abs(point.column_dual) > tie) | (objective.quadratic > 0))
         held = self.program.fixing(columns, point.x[columns])
         self.restrict(held.lower, held.upper)
@@ -50,30 +44,38 @@ class Loop:
 
     def minimise(self, objective: Objective, effort: Effort, start: Vector | None = None) -> Point:
         """The optimum, or with curves a local one. `Infeasible` means that the linear rows have no solution."""
-        curves = self._curves
         self._highs.cost_scale = objective.lift
-        if curves is None:
+        if self._curves is None:
             self._set_costs(objective, start)
             point = self._rounds(objective, effort, None)
             self.bound = point.value
             return point
-        self.bound, scaled_by = -math.inf, start
-        if start is None:
-            self._set_costs(objective, None)
-            curves.suspend()
-            with suppress(Unbounded):  # The curves may yet bound it.
-                free = self._rounds(objective, effort, None)
-                self.bound, scaled_by = free.value, free.x
-        self.period_cost = self._period_cost(objective, scaled_by)
-        self._highs.cost_scale = max(1e4 / self.period_cost, 1e-2)
-        self._set_costs(objective, scaled_by)
-        curves.begin(start, self.period_cost)
-        if start is None or not self._admits(start):
-            return self._rounds(objective, effort, curves)
-        # The first steps know nothing of the curvature, and may leap from a good start into a worse valley.
+        self.bound = -math.inf
+        typical = self._solve_without_curves(self._curves, objective, effort) if start is None else start
+        self.period_cost = self._period_cost(objective, typical)
+        self._highs.cost_scale = max(limits.PERIOD_COST / self.period_cost, 1e-2)
+        self._set_costs(objective, typical)
+        self._curves.begin(start, self.period_cost)
+        if start is not None and self._admits(start):
+            return self._improve(self._curves, objective, effort, start)
+        return self._rounds(objective, effort, self._curves)
+
+    def _solve_without_curves(self, curves: Linearisation, objective: Objective, effort: Effort) -> Vector | None:
+        """The linear part alone gives a first bound, the scale of the costs, and most of the rows to separate."""
+        self._set_costs(objective, None)
+        curves.suspend()
+        try:
+            free = self._rounds(objective, effort, None)
+        except Unbounded:  # The curves may yet bound it.
+            return None
+        self.bound = free.value
+        return free.x
+
+    def _improve(self, curves: Linearisation, objective: Objective, effort: Effort, start: Vector) -> Point:
+        """Descend from a feasible start. The first steps know no curvature, and may leap into a worse valley."""
         with suppress(Stalled):
             point = self._rounds(objective, effort, curves)
-            if point.value <= objective(start) + 1e-6 * objective.size(start):
+            if point.value <= objective(start) + limits.PROVEN * objective.size(start):
                 return point
         curves.begin(start, self.period_cost, cautious=True)
         return self._rounds(objective, effort, curves)
@@ -87,50 +89,64 @@ class Loop:
             np.abs(activity - np.clip(activity, rows.lower, rows.upper)) / (1 + np.abs(activity)),
             program.curves.error(x),
         ]
-        return bool(np.r_[np.abs(x - np.clip(x, lower, upper)) / (1 + np.abs(x)), *errors].max() <= 1e-4)
+        return bool(
+            np.r_[np.abs(x - np.clip(x, lower, upper)) / (1 + np.abs(x)), *errors].max() <= limits.FEASIBLE_START
+        )
 
     def _rounds(self, objective: Objective, effort: Effort, curves: Linearisation | None) -> Point:
-        highs, program, zoom = self._highs, self.program, self._zoom
+        """Solve, separate and re-linearise, until a round changes nothing."""
         feasible: Point | None = None
         interior_until = 0
-        highs.perturb(zoom is None)
-        for round_ in range(MAX_ROUNDS):
-            highs.sync()
-            for approximation in (zoom, curves):
-                if approximation:
-                    approximation.place()
+        self._highs.perturb(self._quadratic is None)
+        for round_ in range(limits.MAX_ROUNDS):
+            self._place(curves)
             try:
                 x, row_dual, column_dual = self._solve(effort, round_ < interior_until)
-                if curves and round_ < 2 and not interior_until and highs.simplex_work() > MUCH_WORK:
-                    interior_until = INTERIOR_ROUNDS
+                if curves and round_ < 2 and not interior_until and self._highs.simplex_work() > limits.MUCH_WORK:
+                    interior_until = limits.INTERIOR_ROUNDS
                 point = self._point(objective, x, row_dual, column_dual)
-                known = len(program.rows)
-                added = bool(program.look and program.look(point.x))
-                settled = [
-                    zoom is None or zoom.update(x, row_dual),
-                    curves is None or curves.update(x, row_dual, point.value),
-                ]
+                added = self._separate(point.x)
+                converged = self._update(curves, x, row_dual, point.value)
             except (OutOfTime, Stalled):
                 # With curves, any point on them is an answer, since the caller bounds it separately.
-                if curves is None or feasible is None:
+                if feasible is None:
                     raise
                 return feasible
-            effort.tell(point.value, curves.error if curves else 0.0, len(program.rows) - known)
-            if not added and all(settled):
+            effort.tell(point.value, curves.error if curves else 0.0, added)
+            if converged and not added:
                 return point if curves is None else self._priced(objective, effort, x, point, round_ < interior_until)
-            if not added and curves and curves.error <= TOLERANCE:
+            if not added and curves and curves.error <= limits.ON_CURVE:
                 feasible = point
         if feasible is None:
-            raise Stalled(f"rows were still being added or re-linearised after {MAX_ROUNDS} rounds")
+            raise Stalled(f"rows were still being added or re-linearised after {limits.MAX_ROUNDS} rounds")
         return feasible
+
+    def _place(self, curves: Linearisation | None) -> None:
+        self._highs.sync()
+        for approximation in (self._quadratic, curves):
+            if approximation:
+                approximation.place()
+
+    def _separate(self, x: Vector) -> int:
+        """Add the rows that x breaks, and count them."""
+        known = len(self.program.rows)
+        if self.program.separate:
+            self.program.separate(x)
+        return len(self.program.rows) - known
+
+    def _update(self, curves: Linearisation | None, x: Vector, row_dual: Vector, value: float) -> bool:
+        """Move both approximations to x, and say whether both have converged."""
+        costs_converged = self._quadratic is None or self._quadratic.update(x, row_dual)
+        curves_converged = curves is None or curves.update(x, row_dual, value)
+        return costs_converged and curves_converged
 
     def _solve(self, effort: Effort, interior: bool) -> tuple[Vector, Vector, Vector]:
         """The LP's solution. Rows that are not yet added may bound an unbounded one, so plugins see a far-off point."""
-        for _ in range(MAX_ROUNDS):
+        for _ in range(limits.MAX_ROUNDS):
             try:
                 return self._highs.solve(effort, interior=interior)
             except Unbounded:
-                if not (self.program.look and self.program.look(self._far_point(effort))):
+                if not (self.program.separate and self.program.separate(self._far_point(effort))):
                     raise
                 self._highs.sync()
         raise Unbounded
@@ -138,7 +154,7 @@ class Loop:
     def _far_point(self, effort: Effort) -> Vector:
         lower, upper = self._bounds
         self._highs.set_bounds(
-            self._columns, np.where(np.isinf(lower), -FAR, lower), np.where(np.isinf(upper), FAR, upper)
+            self._columns, np.where(np.isinf(lower), -limits.FAR, lower), np.where(np.isinf(upper), limits.FAR, upper)
         )
         try:
             return self._highs.solve(effort)[0][: self.program.columns]
@@ -163,11 +179,11 @@ class Loop:
 
     def _set_costs(self, objective: Objective, start: Vector | None) -> None:
         self._highs.set_costs(self._columns, objective.linear)
-        if self._zoom and self._zoom.objective is objective:
+        if self._quadratic and self._quadratic.objective is objective:
             return
-        if self._zoom:
-            self._zoom.release()
-        self._zoom = Zoom(self._highs, objective, start) if objective.quadratic.any() else None
+        if self._quadratic:
+            self._quadratic.release()
+        self._quadratic = QuadraticCosts(self._highs, objective, start) if objective.quadratic.any() else None
 
     def _period_cost(self, objective: Objective, x: Vector | None) -> float:
         """The size of one period's cost, or of its dearest unit if the cost happens to be near zero."""

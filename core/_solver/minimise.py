@@ -3,24 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from contextlib import suppress
 
 import numpy as np
 
-from gridgas.core._solver import scip as _scip
+from gridgas.core._solver import limits, scip
+from gridgas.core._solver.arrays import Vector
 from gridgas.core._solver.effort import Effort, OutOfTime
-from gridgas.core._solver.program import Infeasible, Objective, Program, Stalled, Unbounded
+from gridgas.core._solver.program import Infeasible, Objective, Point, Program, Stalled, Unbounded
 from gridgas.core._solver.relaxation import relaxed, tightened
 from gridgas.core._solver.search import Found, search
-from gridgas.networks._checks import Vector
-
-RANDOM_STARTS = 3
-FEW_CURVES = 40  # Up to this many, an open gap is handed to spatial branch and bound.
-GLOBAL_NODES = 2000
-RELAXATION_NODES = 50
-BOUND_SECONDS = 20.0  # With an answer in hand.
-LAST_RESORT_SECONDS = 30.0
 
 
 def minimise(
@@ -29,64 +20,94 @@ def minimise(
     """Raises `Infeasible` only with a proof, and `Stalled` when there is neither a point nor a proof."""
     if not len(program.curves):
         return search(program, objective, effort, start)
-    best: Found | None = None
-    bound, reason = -math.inf, Stalled()
-
-    def climb(origin: Vector | None, effort: Effort) -> None:
-        nonlocal best, bound, reason
-        try:
-            found = search(program, objective, effort, origin)
-        except Stalled as stalled:
-            reason = stalled
-            return
-        bound = max(bound, found.bound)
-        if best is None or found.point.value < best.point.value - 1e-9 * abs(best.point.value):
-            best = found
-
-    def done() -> bool:
-        return best is not None and effort.closed(best.point.value, bound)
-
+    solve = _GlobalSearch(program, objective, effort)
     try:
-        climb(start, effort)
-        if best is None and not restart:
-            raise reason
-        hint = None
-        if not done():
-            seconds = BOUND_SECONDS if best else math.inf
-            with suppress(Unbounded, Stalled, OutOfTime):
-                hull = search(
-                    relaxed(program), objective, effort.but("bound", node_limit=RELAXATION_NODES, seconds=seconds)
-                )
-                bound, hint = max(bound, hull.bound), hull.point.x
-        for origin in _other_starts(program, hint):
-            if best is None:
-                climb(origin, effort.but("restart"))
-            elif origin is hint and restart and not done():
-                # The relaxation's optimum often lies in a better valley than the one that the first start found.
-                with suppress(OutOfTime):
-                    climb(origin, effort.but("restart", seconds=BOUND_SECONDS))
-        if best is None or (len(program.curves) <= FEW_CURVES and not done()):
-            limits = effort.but(node_limit=GLOBAL_NODES) if best else effort.but(seconds=LAST_RESORT_SECONDS)
-            with suppress(Unbounded):
-                x, proven = _scip.solve(tightened(program), objective, limits)
-                bound = max(bound, proven)
-                if x is not None and not done():
-                    climb(x, effort.to_finish())
+        solve.descend(start, effort)
+        if solve.incumbent is None and not restart:
+            raise solve.failure
+        relaxed_optimum = solve.bound_by_relaxation()
+        if restart:
+            solve.restart_from(relaxed_optimum)
+        solve.restart_at_random(relaxed_optimum)
+        solve.branch_spatially()
         effort.check()
     except (OutOfTime, Infeasible):
         # A proof of infeasibility beside a feasible point is rounding at an edge, and only costs us the bound.
-        if best is None:
+        if solve.incumbent is None:
             raise
-    if best is None:
-        raise reason
-    return Found(best.point, bound)
+    if solve.incumbent is None:
+        raise solve.failure
+    return Found(solve.incumbent, solve.bound)
 
 
-def _other_starts(program: Program, hint: Vector | None) -> Iterator[Vector]:
-    if hint is not None:
-        yield hint
-    rng, curves = np.random.default_rng(0), program.curves
-    for _ in range(RANDOM_STARTS):
-        x = np.clip(0.0, program.lower, program.upper) if hint is None else hint.copy()
-        x[curves.base] += rng.uniform(-0.5, 0.5, len(curves)) * curves.scale
-        yield x
+class _GlobalSearch:
+    """The incumbent and the bound of a nonconvex program. Each step does nothing if it is not needed."""
+
+    def __init__(self, program: Program, objective: Objective, effort: Effort) -> None:
+        self.program, self.objective, self.effort = program, objective, effort
+        self.incumbent: Point | None = None
+        self.bound, self.failure = -math.inf, Stalled()
+
+    @property
+    def closed(self) -> bool:
+        return self.incumbent is not None and self.effort.closed(self.incumbent.value, self.bound)
+
+    def descend(self, start: Vector | None, effort: Effort) -> None:
+        """Search locally from a start, and keep the point if it is the best so far."""
+        try:
+            found = search(self.program, self.objective, effort, start)
+        except Stalled as stalled:
+            self.failure = stalled
+            return
+        self.bound, best = max(self.bound, found.bound), self.incumbent
+        if best is None or found.point.value < best.value - limits.BETTER * abs(best.value):
+            self.incumbent = found.point
+
+    def bound_by_relaxation(self) -> Vector | None:
+        """Solve the convex relaxation, and return its optimum."""
+        if self.closed:
+            return None
+        seconds = limits.BOUND_SECONDS if self.incumbent else math.inf
+        effort = self.effort.limited("bound", node_limit=limits.RELAXATION_NODES, seconds=seconds)
+        try:
+            hull = search(relaxed(self.program), self.objective, effort)
+        except (Unbounded, Stalled, OutOfTime):
+            return None
+        self.bound = max(self.bound, hull.bound)
+        return hull.point.x
+
+    def restart_from(self, relaxed_optimum: Vector | None) -> None:
+        """The relaxation's optimum often lies in a better valley than the one that the first start found."""
+        if relaxed_optimum is None or self.closed:
+            return
+        seconds = limits.BOUND_SECONDS if self.incumbent else math.inf
+        try:
+            self.descend(relaxed_optimum, self.effort.limited("restart", seconds=seconds))
+        except OutOfTime:
+            if self.incumbent is None:
+                raise
+
+    def restart_at_random(self, around: Vector | None) -> None:
+        """With no incumbent yet, descend from seeded random flows."""
+        program, curves, rng = self.program, self.program.curves, np.random.default_rng(0)
+        for _ in range(limits.RANDOM_STARTS):
+            if self.incumbent is None:
+                x = np.clip(0.0, program.lower, program.upper) if around is None else around.copy()
+                x[curves.base] += rng.uniform(-0.5, 0.5, len(curves)) * curves.scale
+                self.descend(x, self.effort.limited("restart"))
+
+    def branch_spatially(self) -> None:
+        """SCIP closes the gap of a small program, and is the last resort for a first point."""
+        if self.incumbent is None:
+            effort = self.effort.limited(seconds=limits.LAST_RESORT_SECONDS)
+        elif len(self.program.curves) <= limits.FEW_CURVES and not self.closed:
+            effort = self.effort.limited(node_limit=limits.GLOBAL_NODES)
+        else:
+            return
+        try:
+            x, proven = scip.solve(tightened(self.program), self.objective, effort)
+            self.bound = max(self.bound, proven)
+            if x is not None and not self.closed:
+                self.descend(x, self.effort.to_finish())
+        except Unbounded:
+            return

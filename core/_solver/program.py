@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from gridgas.networks._checks import Indices, Mask, Vector
+from gridgas.core._solver.arrays import Indices, Mask, Vector
 
 
 class Infeasible(Exception):
@@ -140,7 +140,7 @@ class Objective:
 class Program:
     """Bounds, rows, integers, curves, and pairs of which one must be zero.
 
-    `look` is shown each candidate, may append to `rows`, and says whether it did.
+    `separate` is shown each candidate, may append rows that it breaks, and says whether it did.
     """
 
     lower: Vector
@@ -150,7 +150,7 @@ class Program:
     curves: Curves = field(default_factory=Curves)
     pairs: Indices = field(default_factory=lambda: np.zeros((0, 2), np.intp))
     periods: int = 1
-    look: Callable[[Vector], bool] | None = None
+    separate: Callable[[Vector], bool] | None = None
 
     @property
     def columns(self) -> int:
@@ -170,7 +170,7 @@ class Program:
             upper=np.r_[self.upper, upper],
             rows=Rows(sp.hstack([rows.matrix, sp.csr_array(entries)], format="csr"), rows.lower, rows.upper),
             integer=np.r_[self.integer, np.full(len(lower), integer)],
-            look=None,
+            separate=None,
         )
 
     def with_rows(self, matrix: Any, lower: Any, upper: Any) -> Program:
@@ -181,7 +181,7 @@ class Program:
             np.r_[rows.upper, np.broadcast_to(upper, count)],
         )
         return replace(
-            self, rows=Rows(sp.vstack([rows.matrix, sp.csr_array(matrix)], format="csr"), lower, upper), look=None
+            self, rows=Rows(sp.vstack([rows.matrix, sp.csr_array(matrix)], format="csr"), lower, upper), separate=None
         )
 
     def within(self, columns: Mask) -> Program:

@@ -5,17 +5,14 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
+from gridgas.core._solver import limits
+from gridgas.core._solver.arrays import Vector
 from gridgas.core._solver.highs import Highs
 from gridgas.core._solver.program import Objective, Program, select
 from gridgas.core._solver.steps import Steps
-from gridgas.networks._checks import Vector
-
-BREAKPOINTS = (1, 2, 3, 4, 12, 64)
-PRICE_TOLERANCE = 2e-7  # On each marginal cost, relative.
-CALM_ROUNDS = 5
 
 
-class Zoom:
+class QuadraticCosts:
     """a x^2 = a c^2 + 2 a c (x - c) + a (x - c)^2, with the last term piecewise linear about the last solution c."""
 
     def __init__(self, highs: Highs, objective: Objective, start: Vector | None) -> None:
@@ -29,7 +26,7 @@ class Zoom:
         middle = np.where(bounded, np.where(bounded, lower, 0) + self._far / 2, np.clip(0, lower, upper))
         self._centre = middle if start is None else start[at]
         self._calm = 0
-        self._steps = Steps(highs, at, np.ones(len(at)), BREAKPOINTS)
+        self._steps = Steps(highs, at, np.ones(len(at)), limits.COST_BREAKPOINTS)
 
     def place(self) -> None:
         self._highs.set_costs(self._columns, self._b + 2 * self._a * self._centre)
@@ -39,15 +36,15 @@ class Zoom:
         """Move to the new solution, and say whether the slope that the LP used is the true slope there."""
         step = x[self._columns] - self._centre
         error = np.abs(row_dual[self._steps.rows] + 2 * self._a * step)
-        tolerance = PRICE_TOLERANCE * np.maximum(1, np.abs(self._b + 2 * self._a * x[self._columns]))
-        tolerance = np.maximum(tolerance, PRICE_TOLERANCE / self._highs.cost_scale)  # HiGHS resolves no less.
+        tolerance = limits.PRICE_TOLERANCE * np.maximum(1, np.abs(self._b + 2 * self._a * x[self._columns]))
+        tolerance = np.maximum(tolerance, limits.PRICE_TOLERANCE / self._highs.cost_scale)  # HiGHS resolves no less.
         finest = np.maximum(tolerance / (4 * self._a), 1e-7)
         self._width = np.minimum(np.maximum.reduce([self._width / 4, error / (8 * self._a), finest]), self._far / 8)
         self._centre = x[self._columns]
         # The duals of a large LP may stay noisier than that, though the cost that is left to gain is nothing.
         gain = float(np.minimum(error**2 / (4 * self._a), error * self._far).sum())
         self._calm = self._calm + 1 if gain <= 1e-11 * self.objective.size(x) else 0
-        return bool((error <= tolerance + 4e-7 * self._a).all()) or self._calm > CALM_ROUNDS
+        return bool((error <= tolerance + 4e-7 * self._a).all()) or self._calm > limits.CALM_ROUNDS
 
     def release(self) -> None:
         self._steps.release()

@@ -7,12 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from gridgas.core._solver import limits
+from gridgas.core._solver.arrays import Mask, Vector
 from gridgas.core._solver.program import Curves, Infeasible, Program
-from gridgas.networks._checks import Mask, Vector
-
-CUT_ROUNDS = 6
-TIGHTENING_PASSES = 60
-LONGEST_ROW = 64  # Longer rows cost much and tighten little.
 
 
 def relaxed(program: Program) -> Program:
@@ -43,7 +40,7 @@ def relaxed(program: Program) -> Program:
         for point in (first, (first + np.minimum(end, first + 2)) / 2):
             add(sign, curved, 2 * point, -(point**2))
         sides.append((sign, curved, first))
-    rounds = iter(range(CUT_ROUNDS))
+    rounds = iter(range(limits.CUT_ROUNDS))
 
     def cut(x: Vector) -> bool:
         before = len(hull.rows)
@@ -53,13 +50,13 @@ def relaxed(program: Program) -> Program:
                 add(sign, curved & (u > first) & (sign * x[curves.square] < u**2 - 1e-7), 2 * u, -(u**2))
         return len(hull.rows) > before
 
-    return replace(hull, look=cut)
+    return replace(hull, separate=cut)
 
 
 def tightened(program: Program) -> Program:
     """The program with the bounds that its short rows and its curves imply, each widened a little against rounding."""
     rows, curves = program.rows, program.curves
-    short = np.diff(rows.matrix.indptr) <= LONGEST_ROW
+    short = np.diff(rows.matrix.indptr) <= limits.LONGEST_ROW
     entries = rows.matrix[short].tocoo()
     used = entries.data != 0
     row, column, value = entries.row[used], entries.col[used], entries.data[used]
@@ -75,7 +72,7 @@ def tightened(program: Program) -> Program:
             np.bincount(row, endless)[row] > endless, infinity, np.bincount(row, finite)[row] - finite + margin
         )
 
-    for _ in range(TIGHTENING_PASSES):
+    for _ in range(limits.TIGHTENING_PASSES):
         least = others(value * np.where(positive, lower[column], upper[column]), -math.inf)
         most = others(value * np.where(positive, upper[column], lower[column]), math.inf)
         from_low, from_high = (row_lower - most) / value, (row_upper - least) / value

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from gridgas.core._solver.arrays import Vector
 from gridgas.core._solver.effort import Effort
 from gridgas.core._solver.program import Infeasible, Objective, Program, Unbounded
-from gridgas.networks._checks import Vector
 
 
 def solve(

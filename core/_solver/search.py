@@ -3,25 +3,19 @@
 from __future__ import annotations
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
 
-from gridgas.core._solver import scip as _scip
+from gridgas.core._solver import limits, scip
+from gridgas.core._solver.arrays import Indices, Vector
 from gridgas.core._solver.effort import Effort, OutOfTime
 from gridgas.core._solver.highs import Highs
-from gridgas.core._solver.linearisation import FIRST_PENALTY, linearised
+from gridgas.core._solver.linearisation import linearised
 from gridgas.core._solver.loop import Loop
 from gridgas.core._solver.program import Infeasible, Objective, Point, Program, Stalled, Unbounded, select
 from gridgas.core._solver.quadratic import under_tangents
-from gridgas.networks._checks import Indices, Vector
-
-ZERO = 1e-7
-MAX_MASTERS = 60
-MAX_LINEARISED_MASTERS = 8
-PROPOSAL_NODES, PROPOSAL_SECONDS = 200, 20.0
 
 
 @dataclass(frozen=True)
@@ -43,8 +37,8 @@ def search(program: Program, objective: Objective, effort: Effort, start: Vector
 def settle(program: Program, objective: Objective, effort: Effort, x: Vector) -> Point | None:
     """The best point that keeps the integers of x, and is reached from its pairs by pivoting; None if there is none."""
     state = _Search(Loop(program), objective, effort)
-    state.attempt(x, effort)
-    return state.best
+    state.evaluate(x, effort)
+    return state.incumbent
 
 
 def chosen(program: Program, x: Vector) -> Program:
@@ -62,48 +56,32 @@ def with_binaries(program: Program) -> Program:
 
 
 class _Search:
+    """Outer approximation. With curves the masters are linearised, so they propose and prove nothing."""
+
     def __init__(self, loop: Loop, objective: Objective, effort: Effort) -> None:
         self.loop, self.program, self.objective, self.effort = loop, loop.program, objective, effort
-        self.best: Point | None = None
+        self.incumbent: Point | None = None
+        self.bound = -math.inf
+        self.goal = -math.inf  # The bound or, with curves, what a local method can hope for.
         self.visited: list[Vector] = []
         self.seen: set[bytes] = set()
 
     def run(self, start: Vector | None) -> Found:
-        program, effort, convex = self.program, self.effort, not len(self.program.curves)
-        bound = goal = -math.inf  # With curves, `goal` is what a local method can hope for, and proves nothing.
         try:
             if start is not None:
-                self.attempt(start, effort)
-            with suppress(Unbounded, *([Stalled] if self.best else [])):
-                self.loop.restrict(program.lower, program.upper)
-                relaxed = self.loop.minimise(self.objective, effort, start)
-                bound, goal = self.loop.bound, relaxed.value
-                if not program.integer.any() and relaxed.x[program.pairs].min(axis=1).max() <= ZERO:
-                    return Found(relaxed, bound)
-                self.visited.append(relaxed.x)
-                if not self._reached(goal):
-                    self.attempt(relaxed.x, effort)
-            for _ in range(MAX_MASTERS if convex else MAX_LINEARISED_MASTERS):
-                if self._reached(goal):
-                    break
-                effort.check()
-                proposal, master_bound = self._master()
-                goal = max(goal, master_bound) if convex else master_bound
-                bound = goal if convex else bound
-                before = self.best
-                if proposal is None or self._reached(goal) or not self.attempt(proposal, effort.to_finish()):
-                    break
-                if not convex and before and self.best and effort.closed(before.value, self.best.value):
-                    break
-            effort.check()
+                self.evaluate(start, self.effort)
+            if solved := self._solve_relaxation(start):
+                return Found(solved, self.bound)
+            self._iterate_masters()
+            self.effort.check()
         except OutOfTime:
-            if self.best is None:
+            if self.incumbent is None:
                 raise
-        if self.best is None:
+        if self.incumbent is None:
             raise Stalled("no set of discrete choices that was tried could be completed")
-        return Found(self.best, bound)
+        return Found(self.incumbent, self.bound)
 
-    def attempt(self, x: Vector, effort: Effort) -> bool:
+    def evaluate(self, x: Vector, effort: Effort) -> bool:
         """Value the choices of x, and say whether they were new."""
         program, x = self.program, x[: self.program.columns]
         zeros = _zeros(program, x)
@@ -111,42 +89,86 @@ class _Search:
         if key in self.seen:
             return False
         self.seen.add(key)
-        # Pivots that gain nothing may still lead on, but with curves each costs a whole solve.
         idle, last = 0, math.inf
-        while idle < (1 if len(program.curves) else 3):
-            fixed = _fixed(program, x, zeros)
-            self.loop.restrict(fixed.lower, fixed.upper)
-            try:
-                point = self.loop.minimise(self.objective, effort, x)
-            except (Infeasible, Stalled):
-                self.visited.append(x)
+        while idle < (1 if len(program.curves) else limits.IDLE_PIVOTS):  # With curves, each costs a whole descent.
+            point = self._solve_fixed(x, zeros, effort)
+            if point is None:
                 break
-            idle = idle + 1 if point.value >= last - ZERO * (1 + abs(point.value)) else 0
-            x, last = point.x, point.value
-            self.visited.append(x)
-            if self.best is None or point.value <= self.best.value:
-                self.best = point
-            # Where both of a pair are zero, the other may be held instead, which is worth it if this one wants to rise.
-            others = program.pairs.sum(axis=1) - zeros
-            swap = (x[others] <= ZERO) & (point.column_dual[zeros] < -ZERO) & (program.upper[zeros] > 0)
-            if not swap.any() or self.effort.remaining <= 0:
+            idle = idle + 1 if point.value >= last - limits.ZERO * (1 + abs(point.value)) else 0
+            x, last, pivoted = point.x, point.value, _pivot(program, point, zeros)
+            if np.array_equal(pivoted, zeros) or self.effort.remaining <= 0:
                 break
-            zeros = np.where(swap, others, zeros)
+            zeros = pivoted
         return True
 
+    def _solve_fixed(self, x: Vector, zeros: Indices, effort: Effort) -> Point | None:
+        """The best point with the integers of x and these zeros, which may become the incumbent."""
+        fixed = _fixed(self.program, x, zeros)
+        self.loop.restrict(fixed.lower, fixed.upper)
+        try:
+            point = self.loop.minimise(self.objective, effort, x)
+        except (Infeasible, Stalled):
+            self.visited.append(x)
+            return None
+        self.visited.append(point.x)
+        if self.incumbent is None or point.value <= self.incumbent.value:
+            self.incumbent = point
+        return point
+
+    def _solve_relaxation(self, start: Vector | None) -> Point | None:
+        """Free every choice, and round the optimum. Return it if it needs no rounding."""
+        program, had_incumbent = self.program, self.incumbent is not None
+        try:
+            self.loop.restrict(program.lower, program.upper)
+            relaxed = self.loop.minimise(self.objective, self.effort, start)
+            self.bound, self.goal = self.loop.bound, relaxed.value
+            if not program.integer.any() and relaxed.x[program.pairs].min(axis=1).max() <= limits.ZERO:
+                return relaxed
+            self.visited.append(relaxed.x)
+            if not self._reached(self.goal):
+                self.evaluate(relaxed.x, self.effort)
+        except Unbounded:
+            pass  # The choices may yet bound it.
+        except Stalled:
+            if not had_incumbent:
+                raise
+        return None
+
+    def _iterate_masters(self) -> None:
+        """Value each master's proposal, until the goal is reached or nothing new is proposed."""
+        convex = not len(self.program.curves)
+        for _ in range(limits.MAX_MASTERS if convex else limits.MAX_LINEARISED_MASTERS):
+            if self._reached(self.goal):
+                return
+            self.effort.check()
+            proposal, master_bound = self._master()
+            if convex:
+                self.bound = self.goal = max(self.goal, master_bound)
+            else:
+                self.goal = master_bound
+            before = self.incumbent
+            if proposal is None or self._reached(self.goal) or not self.evaluate(proposal, self.effort.to_finish()):
+                return
+            if not convex and before and self.incumbent and self.effort.closed(before.value, self.incumbent.value):
+                return
+
     def _reached(self, goal: float) -> bool:
-        return self.best is not None and self.effort.closed(self.best.value, goal)
+        return self.incumbent is not None and self.effort.closed(self.incumbent.value, goal)
 
     def _master(self) -> tuple[Vector | None, float]:
         program, cost = under_tangents(self.program, self.objective, self.visited)
         effort = self.effort
         if len(program.curves):
             # A linearisation only proposes, so with an answer in hand it is not worth a long search.
-            effort = effort.but(node_limit=PROPOSAL_NODES, seconds=PROPOSAL_SECONDS) if self.best else effort
-            effort = replace(effort, gap=max(effort.gap, 1e-5))
+            effort = (
+                effort.limited(node_limit=limits.PROPOSAL_NODES, seconds=limits.PROPOSAL_SECONDS)
+                if self.incumbent
+                else effort
+            )
+            effort = replace(effort, gap=max(effort.gap, limits.PROPOSAL_GAP))
             around = self.visited[-1] if self.visited else np.zeros(program.columns)
-            program, cost = linearised(program, around, cost, 10 * FIRST_PENALTY * self.loop.period_cost)
-        start, lift = None if self.best is None else self.best.x, self.objective.lift
+            program, cost = linearised(program, around, cost, 10 * limits.FIRST_PENALTY * self.loop.period_cost)
+        start, lift = None if self.incumbent is None else self.incumbent.x, self.objective.lift
         try:
             x, bound = _branch(
                 program, Objective(lift * cost, np.zeros(len(cost)), lift * self.objective.constant), effort, start
@@ -156,10 +178,10 @@ class _Search:
             _branch(program, Objective.of(np.zeros(len(cost))), self.effort, None)
             raise
         except Infeasible:
-            if self.best is None:
+            if self.incumbent is None:
                 raise
             return None, -math.inf  # The incumbent is on the very edge, and the two solvers' tolerances disagree.
-        self.effort.tell(self.best.value if self.best else math.nan)
+        self.effort.tell(self.incumbent.value if self.incumbent else math.nan)
         return x, bound / lift
 
 
@@ -168,22 +190,29 @@ def _branch(
 ) -> tuple[Vector | None, float]:
     """Pairs whose members all have upper bounds become binaries for HiGHS; any others need SCIP's SOS1."""
     if not np.isfinite(program.upper[program.pairs]).all():
-        return _scip.solve(program, objective, effort, start)
+        return scip.solve(program, objective, effort, start)
     count = len(program.pairs)
     if start is not None:
-        start = np.r_[start, np.zeros(program.columns - len(start)), start[program.pairs[:, 0]] > ZERO]
+        start = np.r_[start, np.zeros(program.columns - len(start)), start[program.pairs[:, 0]] > limits.ZERO]
     program = with_binaries(program)
     highs = Highs(program)
     highs.set_costs(np.arange(len(objective.linear)), objective.linear)
     x, bound = highs.branch(effort, objective.constant, start)
     if x is not None and count:  # A binary that is nearly zero lets a little through, so it has the last word.
-        x[program.pairs] = np.round(np.c_[x[-count:], 1 - x[-count:]]) * np.maximum(x[program.pairs], 2 * ZERO)
+        x[program.pairs] = np.round(np.c_[x[-count:], 1 - x[-count:]]) * np.maximum(x[program.pairs], 2 * limits.ZERO)
     return x, bound
+
+
+def _pivot(program: Program, point: Point, zeros: Indices) -> Indices:
+    """Where both of a pair are zero, and the one that is held wants to rise, hold the other instead."""
+    others = program.pairs.sum(axis=1) - zeros
+    wants_to_rise = (point.column_dual[zeros] < -limits.ZERO) & (program.upper[zeros] > 0)
+    return np.where((point.x[others] <= limits.ZERO) & wants_to_rise, others, zeros)
 
 
 def _zeros(program: Program, x: Vector) -> Indices:
     first, second = program.pairs.T
-    return np.asarray(np.where(x[first] + ZERO < x[second], first, second))
+    return np.asarray(np.where(x[first] + limits.ZERO < x[second], first, second))
 
 
 def _fixed(program: Program, x: Vector, zeros: Indices) -> Program:

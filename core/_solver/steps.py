@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
+from gridgas.core._solver.arrays import Indices, Vector
 from gridgas.core._solver.highs import Highs
 from gridgas.core._solver.program import select
-from gridgas.networks._checks import Indices, Vector
 
 
 class Steps:

@@ -7,19 +7,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from numbers import Integral
-from typing import Any, Literal, TypeAlias
+from typing import Literal
 
 import numpy as np
 
 from gridgas.networks._checks import check_number, check_order, check_values
 from gridgas.networks._errors import InputError
-
-Name: TypeAlias = str | int
+from gridgas.networks._types import GasName, Profile
 
 
 @dataclass(slots=True)
 class Node:
-    name: Name
+    name: GasName
     p_min: float | None = None
     p_max: float | None = None
     p_fixed: float | None = None
@@ -38,9 +37,9 @@ class Node:
 class Link:
     """Anything that joins two nodes. Flow is positive from `from_node` to `to_node`."""
 
-    name: Name
-    from_node: Name
-    to_node: Name
+    name: GasName
+    from_node: GasName
+    to_node: GasName
     kind: Literal["pipe", "resistor", "short_pipe", "valve", "compressor", "regulator"]
     min_flow: float | None = None
     max_flow: float | None = None
@@ -86,7 +85,7 @@ class Station(Link):
     p_mw: float = 0.0
     mw_per_flow: float = 0.0
     fuel_share: float = 0.0
-    fuel_node: Name | None = None
+    fuel_node: GasName | None = None
 
     def _check(self, vacuum: float) -> None:
         Link._check(self, vacuum)
@@ -113,11 +112,11 @@ class Station(Link):
 class Well:
     """Costs price * q + quadratic_cost * q^2 an hour, for q the quantity in an hour, plus any `price_steps`."""
 
-    name: Name
-    node: Name
-    min_flow: Any = 0.0
-    max_flow: Any = None
-    price: Any = None
+    name: GasName
+    node: GasName
+    min_flow: Profile = 0.0
+    max_flow: Profile | None = None
+    price: Profile | None = None
     quadratic_cost: float = 0.0
     price_steps: Sequence[tuple[float, float]] = ()
 
@@ -145,9 +144,9 @@ class Well:
 
 @dataclass(slots=True)
 class Load:
-    name: Name
-    node: Name
-    flow: Any
+    name: GasName
+    node: GasName
+    flow: Profile
 
     def _check(self, vacuum: float) -> None:
         check_values(self.flow, "flow")

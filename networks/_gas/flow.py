@@ -12,16 +12,15 @@ import pandas as pd
 
 from gridgas.networks._checks import Vector, check_values
 from gridgas.networks._errors import InfeasibleError, InputError, SolverError, suggest
-from gridgas.networks._gas import pressure_rules as _pressure_rules
-from gridgas.networks._gas import topology
-from gridgas.networks._gas import weymouth as _weymouth
-from gridgas.networks._gas.elements import Link, Name, Pipe, Station
+from gridgas.networks._gas import pressure_rules, topology, weymouth
+from gridgas.networks._gas.elements import Link, Pipe, Station
+from gridgas.networks._types import GasName
 
 if TYPE_CHECKING:
     from gridgas.networks._gas.network import GasNetwork
 
 # By station: the squared outlet pressure is gain * the squared inlet pressure + lift.
-Settings = Mapping[Name, tuple[Any, float]]
+Settings = Mapping[GasName, tuple[Any, float]]
 MAX_PASSES = 200
 
 
@@ -29,9 +28,9 @@ MAX_PASSES = 200
 class GasFlow:
     """Period-by-element tables, or Series if one set of injections was given, and the limits that they break."""
 
-    flow: Any
-    pressure: Any
-    injection: Any
+    flow: pd.DataFrame | pd.Series
+    pressure: pd.DataFrame | pd.Series
+    injection: pd.DataFrame | pd.Series
     violations: pd.DataFrame
 
 
@@ -54,7 +53,7 @@ def solve_flow(gas: GasNetwork, injections: Any, pressures: Any, ratios: Any) ->
     for _ in range(MAX_PASSES):
         flow, squared = _at_best_levels(gas, links, settings, table - fuel, held, floating)
         if len(links) < len(opened):
-            flow = topology.reroute(gas, flow, held, _pressure_rules.working(gas, squared))
+            flow = topology.reroute(gas, flow, held, pressure_rules.working(gas, squared))
         before, fuel = fuel, _fuel(gas, flow)
         if np.allclose(fuel, before, rtol=0, atol=1e-10 * np.abs(flow.to_numpy()).max(initial=0)):
             break
@@ -64,12 +63,12 @@ def solve_flow(gas: GasNetwork, injections: Any, pressures: Any, ratios: Any) ->
     _require_agreement(gas, settings, squared)
     injection = _net_outflow(gas, flow) + fuel
     _require_balance(gas, injection, table, [group[0] for group in floating])
-    if (squared < -_pressure_rules.NEAR_VACUUM).any(axis=None):
+    if (squared < -pressure_rules.NEAR_VACUUM).any(axis=None):
         period, at = np.unravel_index(np.argmin(squared.to_numpy()), squared.shape)
         raise InfeasibleError(
             f"No real pressure can serve this demand: the pressure runs out before gas node {squared.columns[at]!r} "
             f"in period {table.index[period]}. Lower the demand beyond it, or raise the supply pressure.",
-            _pressure_rules.violations(gas, flow, squared, fixed=False),
+            pressure_rules.violations(gas, flow, squared, fixed=False),
         )
     return _result(gas, flow, squared, injection, fixed=False, single=single)
 
@@ -82,7 +81,7 @@ def check_schedule(gas: GasNetwork, injections: Any, flows: pd.DataFrame, pressu
     set_flow = _columns(flows, "flows", given, table.index)
     set_flow = set_flow.reindex(columns=topology.labels(gas.links, "link"), fill_value=0.0)
 
-    anchors = _pressure_rules.anchors(gas)
+    anchors = pressure_rules.anchors(gas)
     zones = topology.parts(gas, passive)
     references = topology.references(zones, anchors)
     remaining = table - _net_outflow(gas, set_flow)
@@ -92,7 +91,7 @@ def check_schedule(gas: GasNetwork, injections: Any, flows: pd.DataFrame, pressu
     _require_balance(gas, injection, table, references)
 
     if pressures is None:
-        squared = _pressure_rules.best_levels(gas, zones, flow, squared, anchors)
+        squared = pressure_rules.best_levels(gas, zones, flow, squared, anchors)
     else:
         stated = _columns(pressures, "pressures", [n for n in references if n not in anchors], table.index, gas.vacuum)
         levels = {**dict((((stated - gas.vacuum) / gas.typical_pressure) ** 2).items()), **anchors}
@@ -101,13 +100,13 @@ def check_schedule(gas: GasNetwork, injections: Any, flows: pd.DataFrame, pressu
     return _result(gas, flow, squared, injection, fixed=True, single=False)
 
 
-def known(names: Iterable[Name], choices: Any, field: str, kind: str) -> None:
+def known(names: Iterable[GasName], choices: Any, field: str, kind: str) -> None:
     for name in names:
         if not pd.api.types.is_hashable(name) or name not in choices:
             raise InputError(f"{field} names {name!r}, which is not a {kind}. {suggest(name, choices)}")
 
 
-def _held(gas: GasNetwork, pressures: Mapping[Name, Any], periods: int) -> dict[Name, Vector]:
+def _held(gas: GasNetwork, pressures: Mapping[GasName, Any], periods: int) -> dict[GasName, Vector]:
     known(pressures, gas.nodes, "pressures", "gas node")
     fixed = {name: node.p_fixed for name, node in gas.nodes.items() if node.p_fixed is not None} | dict(pressures)
     typical, vacuum = gas.typical_pressure, gas.vacuum
@@ -116,10 +115,10 @@ def _held(gas: GasNetwork, pressures: Mapping[Name, Any], periods: int) -> dict[
     }
 
 
-def _settings(gas: GasNetwork, ratios: Mapping[Name, Any], periods: int) -> Settings:
-    stations = {station.name: station for station in _pressure_rules.stations(gas)}
+def _settings(gas: GasNetwork, ratios: Mapping[GasName, Any], periods: int) -> Settings:
+    stations = {station.name: station for station in pressure_rules.stations(gas)}
     known(ratios, stations, "ratios", "compressor or regulator in service")
-    settings: dict[Name, tuple[Any, float]] = {}
+    settings: dict[GasName, tuple[Any, float]] = {}
     for name, station in stations.items():
         if name in ratios:
             settings[name] = (_by_period(ratios[name], f"ratios[{name!r}]", periods, 1e-6) ** 2, 0.0)
@@ -135,8 +134,8 @@ def _at_best_levels(
     links: list[Link],
     settings: Settings,
     injection: pd.DataFrame,
-    held: dict[Name, Vector],
-    floating: list[list[Name]],
+    held: dict[GasName, Vector],
+    floating: list[list[GasName]],
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Solve with each floating group of nodes at the level that suits its limits best."""
     levels = {group[0]: np.ones(len(injection)) for group in floating}
@@ -144,7 +143,7 @@ def _at_best_levels(
     # The level changes the flows only where a ratio acts inside a loop. Elsewhere one pass is exact.
     for _ in range(30 if floating else 0):
         _, raised = _newton(gas, links, settings, injection, held | {n: level + 1e-2 for n, level in levels.items()})
-        best = _pressure_rules.best_levels(gas, floating, flow, squared, {}, response=(raised - squared) / 1e-2)
+        best = pressure_rules.best_levels(gas, floating, flow, squared, {}, response=(raised - squared) / 1e-2)
         levels = {node: best[node].to_numpy() for node in levels}
         flow, squared = _newton(gas, links, settings, injection, held | levels)
         if np.allclose(squared, best, rtol=1e-10, atol=1e-10):
@@ -153,7 +152,7 @@ def _at_best_levels(
 
 
 def _newton(
-    gas: GasNetwork, links: list[Link], settings: Settings, injection: pd.DataFrame, held: Mapping[Name, Vector]
+    gas: GasNetwork, links: list[Link], settings: Settings, injection: pd.DataFrame, held: Mapping[GasName, Vector]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     periods, typical = len(injection), gas.typical_pressure
     gain, lift = np.ones((periods, len(links))), np.zeros((periods, len(links)))
@@ -161,9 +160,9 @@ def _newton(
         gain[:, at], lift[:, at] = settings.get(link.name, (1.0, 0.0))
     resistance = np.array([(link.weymouth * typical) ** -2 if isinstance(link, Pipe) else 0.0 for link in links])
     tail, head = topology.ends(gas, links)
-    equations = _weymouth.Equations(len(gas.nodes), tail, head, resistance, gain, lift, topology.positions(gas, held))
+    equations = weymouth.Equations(len(gas.nodes), tail, head, resistance, gain, lift, topology.positions(gas, held))
     held_squared = np.array(list(held.values())).reshape(len(held), periods).T
-    flow, squared = _weymouth.solve(equations, injection.to_numpy(float), held_squared)
+    flow, squared = weymouth.solve(equations, injection.to_numpy(float), held_squared)
     flows = pd.DataFrame(flow, index=injection.index, columns=topology.labels([link.name for link in links], "link"))
     return (
         flows.reindex(columns=topology.labels(gas.links, "link"), fill_value=0.0),
@@ -173,7 +172,7 @@ def _newton(
 
 def _fuel(gas: GasNetwork, flow: pd.DataFrame) -> pd.DataFrame:
     fuel = pd.DataFrame(0.0, index=flow.index, columns=topology.labels(gas.nodes, "node"))
-    for station in _pressure_rules.stations(gas):
+    for station in pressure_rules.stations(gas):
         if station.fuel_share:
             node = station.from_node if station.fuel_node is None else station.fuel_node
             fuel[node] += station.fuel_share * flow[station.name].to_numpy().clip(min=0)
@@ -184,7 +183,7 @@ def _result(
     gas: GasNetwork, flow: pd.DataFrame, squared: pd.DataFrame, injection: pd.DataFrame, *, fixed: bool, single: bool
 ) -> GasFlow:
     pressure = np.sqrt(squared.clip(lower=0)) * gas.typical_pressure + gas.vacuum
-    violations = _pressure_rules.violations(gas, flow, squared, fixed=fixed)
+    violations = pressure_rules.violations(gas, flow, squared, fixed=fixed)
     if single:
         flow, pressure, injection = (frame.iloc[0].rename(None) for frame in (flow, pressure, injection))
     return GasFlow(flow + 0.0, pressure, injection + 0.0, violations)
@@ -204,7 +203,7 @@ def _require_agreement(gas: GasNetwork, settings: Settings, squared: pd.DataFram
                 )
 
 
-def _require_balance(gas: GasNetwork, needed: pd.DataFrame, given: pd.DataFrame, nodes: list[Name]) -> None:
+def _require_balance(gas: GasNetwork, needed: pd.DataFrame, given: pd.DataFrame, nodes: list[GasName]) -> None:
     tolerance = 1e-6 * max(float(np.abs(given.to_numpy(float)).sum(axis=1).max()), 1.0 / gas.mw_per_flow)
     for node in nodes:
         shortfall = needed[node].to_numpy() - given[node].to_numpy()
@@ -237,7 +236,7 @@ def _injection_table(gas: GasNetwork, injections: Any) -> tuple[pd.DataFrame, bo
     return pd.DataFrame(table, index=index, columns=topology.labels(gas.nodes, "node")), not (indexes or lengths)
 
 
-def _mapping(given: Any, field: str) -> dict[Name, Any]:
+def _mapping(given: Any, field: str) -> dict[GasName, Any]:
     if given is None:
         return {}
     if not isinstance(given, pd.DataFrame | pd.Series | Mapping):
@@ -248,7 +247,7 @@ def _mapping(given: Any, field: str) -> dict[Name, Any]:
     return dict(given.items())
 
 
-def _columns(table: Any, field: str, names: list[Name], index: pd.Index, minimum: float = -math.inf) -> pd.DataFrame:
+def _columns(table: Any, field: str, names: list[GasName], index: pd.Index, minimum: float = -math.inf) -> pd.DataFrame:
     if not isinstance(table, pd.DataFrame) or len(table) != len(index):
         raise InputError(f"{field} must be a table with a row for each of the {len(index)} periods of the injections.")
     given = _mapping(table, field)

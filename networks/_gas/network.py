@@ -14,9 +14,10 @@ import pandas as pd
 from gridgas.networks._checks import check_number
 from gridgas.networks._errors import InputError, suggest
 from gridgas.networks._gas import flow as _gas_flow
-from gridgas.networks._gas import topology as _gas_topology
+from gridgas.networks._gas import topology
 from gridgas.networks._gas import units as _units
-from gridgas.networks._gas.elements import Link, Load, Name, Node, Pipe, Station, Well
+from gridgas.networks._gas.elements import Link, Load, Node, Pipe, Station, Well
+from gridgas.networks._types import GasName, Profile
 
 
 @dataclass(eq=False, repr=False)
@@ -39,10 +40,10 @@ class GasNetwork:
     compressibility: float = 0.9
     density_kg_per_m3: float | None = None
     sound_speed_m_per_s: float | None = None
-    nodes: dict[Name, Node] = field(default_factory=dict, init=False)
-    links: dict[Name, Link] = field(default_factory=dict, init=False)
-    wells: dict[Name, Well] = field(default_factory=dict, init=False)
-    loads: dict[Name, Load] = field(default_factory=dict, init=False)
+    nodes: dict[GasName, Node] = field(default_factory=dict, init=False)
+    links: dict[GasName, Link] = field(default_factory=dict, init=False)
+    wells: dict[GasName, Well] = field(default_factory=dict, init=False)
+    loads: dict[GasName, Load] = field(default_factory=dict, init=False)
     notes: list[str] = field(default_factory=list, init=False)  # What a reader simplified; results repeat these.
     _sized_with: float | None = field(default=None, init=False)
 
@@ -55,7 +56,7 @@ class GasNetwork:
 
     def add_node(
         self,
-        name: Name,
+        name: GasName,
         *,
         p_min: float | None = None,
         p_max: float | None = None,
@@ -68,9 +69,9 @@ class GasNetwork:
 
     def add_pipe(
         self,
-        name: Name,
-        from_node: Name,
-        to_node: Name,
+        name: GasName,
+        from_node: GasName,
+        to_node: GasName,
         *,
         weymouth: float | None = None,
         length_km: float | None = None,
@@ -103,9 +104,9 @@ class GasNetwork:
 
     def add_resistor(
         self,
-        name: Name,
-        from_node: Name,
-        to_node: Name,
+        name: GasName,
+        from_node: GasName,
+        to_node: GasName,
         *,
         drag_factor: float,
         diameter_mm: float,
@@ -120,9 +121,9 @@ class GasNetwork:
 
     def add_short_pipe(
         self,
-        name: Name,
-        from_node: Name,
-        to_node: Name,
+        name: GasName,
+        from_node: GasName,
+        to_node: GasName,
         *,
         min_flow: float | None = None,
         max_flow: float | None = None,
@@ -132,9 +133,9 @@ class GasNetwork:
 
     def add_valve(
         self,
-        name: Name,
-        from_node: Name,
-        to_node: Name,
+        name: GasName,
+        from_node: GasName,
+        to_node: GasName,
         *,
         open: bool = True,
         min_flow: float | None = None,
@@ -145,9 +146,9 @@ class GasNetwork:
 
     def add_regulator(
         self,
-        name: Name,
-        from_node: Name,
-        to_node: Name,
+        name: GasName,
+        from_node: GasName,
+        to_node: GasName,
         *,
         p_out: float | None = None,
         min_ratio: float = 0.0,
@@ -164,9 +165,9 @@ class GasNetwork:
 
     def add_compressor(
         self,
-        name: Name,
-        from_node: Name,
-        to_node: Name,
+        name: GasName,
+        from_node: GasName,
+        to_node: GasName,
         *,
         p_out: float | None = None,
         ratio: float | None = None,
@@ -177,7 +178,7 @@ class GasNetwork:
         p_mw: float = 0.0,
         mw_per_flow: float = 0.0,
         fuel_share: float = 0.0,
-        fuel_node: Name | None = None,
+        fuel_node: GasName | None = None,
         min_flow: float | None = None,
         max_flow: float | None = None,
     ) -> None:
@@ -197,19 +198,19 @@ class GasNetwork:
 
     def add_well(
         self,
-        name: Name,
-        node: Name,
+        name: GasName,
+        node: GasName,
         *,
-        min_flow: Any = 0.0,
-        max_flow: Any = None,
-        price: Any = None,
+        min_flow: Profile = 0.0,
+        max_flow: Profile | None = None,
+        price: Profile | None = None,
         quadratic_cost: float = 0.0,
         price_steps: Sequence[tuple[float, float]] = (),
     ) -> None:
         """A supply. `price_steps` lists (flow, price of the gas above that flow); limits and price may vary in time."""
         self._add(self.wells, Well(name, node, min_flow, max_flow, price, quadratic_cost, price_steps))
 
-    def add_load(self, name: Name, node: Name, flow: Any) -> None:
+    def add_load(self, name: GasName, node: GasName, flow: Profile) -> None:
         """A firm demand, constant or by period."""
         self._add(self.loads, Load(name, node, flow))
 
@@ -275,7 +276,7 @@ class GasNetwork:
         kg = pipe.volume_m3 * _units.PRESSURE_UNITS[self.pressure_unit].pascals / self._sound_speed**2
         return kg / (self._m3_per_s * self._density * 3600) * self.quantity_per_hour
 
-    def gsf(self, slack: Name | None = None) -> pd.DataFrame:
+    def gsf(self, slack: GasName | None = None) -> pd.DataFrame:
         """Gas shift factors, link by node: the flow for one unit injected at a node and taken at the slack.
 
         The slack of each component is its first fixed-pressure node, or else its first node. The factors are exact on
@@ -283,14 +284,14 @@ class GasNetwork:
         """
         self.check()
         _gas_flow.known([] if slack is None else [slack], self.nodes, "slack", "gas node")
-        return _gas_topology.shift_factors(self, slack)
+        return topology.shift_factors(self, slack)
 
     def solve_flow(
         self,
-        injections: Any,
+        injections: Mapping[GasName, Profile] | pd.DataFrame | pd.Series,
         *,
-        pressures: Mapping[Name, Any] | None = None,
-        ratios: Mapping[Name, Any] | None = None,
+        pressures: Mapping[GasName, Profile] | None = None,
+        ratios: Mapping[GasName, Profile] | None = None,
     ) -> _gas_flow.GasFlow:
         """Steady flows and pressures for net `injections` by node: a mapping, or a period-by-node table.
 
@@ -348,7 +349,7 @@ class GasNetwork:
                 "Build the network anew, with the new value given to GasNetwork."
             )
 
-    def _add(self, table: dict[Name, Any], element: Node | Link | Well | Load) -> None:
+    def _add(self, table: dict[GasName, Any], element: Node | Link | Well | Load) -> None:
         with _naming(_kind(element), element.name):
             if not (isinstance(element.name, str) or pd.api.types.is_integer(element.name)):
                 raise InputError("a name must be text or a whole number.")
@@ -378,7 +379,7 @@ def _kind(element: Node | Link | Well | Load) -> str:
 
 
 @contextmanager
-def _naming(kind: str, name: Name | None) -> Iterator[None]:
+def _naming(kind: str, name: GasName | None) -> Iterator[None]:
     try:
         yield
     except InputError as error:

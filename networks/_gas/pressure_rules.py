@@ -13,7 +13,8 @@ from scipy.optimize import linprog
 
 from gridgas.networks._checks import Mask, Vector
 from gridgas.networks._errors import SolverError
-from gridgas.networks._gas.elements import Name, Station
+from gridgas.networks._gas.elements import Station
+from gridgas.networks._types import GasName
 
 if TYPE_CHECKING:
     from gridgas.networks._gas.network import GasNetwork
@@ -23,7 +24,7 @@ TOLERANCE = 4e-6  # Relative, on pressures, ratios and flows.
 NEAR_VACUUM = 1e-8  # Absolute, on squared pressures, where a relative tolerance would be no tolerance.
 
 
-def anchors(gas: GasNetwork) -> dict[Name, float]:
+def anchors(gas: GasNetwork) -> dict[GasName, float]:
     """The squared pressure of each node that is always held, fixed nodes first."""
     held = {name: node.p_fixed for name, node in gas.nodes.items() if node.p_fixed is not None}
     for station in stations(gas):
@@ -42,11 +43,11 @@ def violations(gas: GasNetwork, flow: pd.DataFrame, squared: pd.DataFrame, *, fi
     p = {node: np.sqrt(np.maximum(values, 0)) * typical + vacuum for node, values in s.items()}
     flow_slack, modes = _flow_slack(gas, flow), working(gas, squared)
 
-    def record(what: tuple[str, Name, str], side: str, broken: Mask, value: Vector, limit: Any, unit: str) -> None:
+    def record(what: tuple[str, GasName, str], side: str, broken: Mask, value: Vector, limit: Any, unit: str) -> None:
         for t in np.flatnonzero(broken):
             rows.append((*what, periods[t], side, float(value[t]), float(limit[t] if np.ndim(limit) else limit), unit))
 
-    def pressure_range(what: tuple[str, Name, str], node: Name, low: Any, high: Any, active: Any = True) -> None:
+    def pressure_range(what: tuple[str, GasName, str], node: GasName, low: Any, high: Any, active: Any = True) -> None:
         for side, limit in (("min", low), ("max", high)):
             if limit is not None:
                 broken = _beyond(s[node], _squared(gas, limit, typical), side) & active
@@ -89,10 +90,10 @@ def working(gas: GasNetwork, squared: pd.DataFrame) -> pd.DataFrame:
 
 def best_levels(
     gas: GasNetwork,
-    zones: list[list[Name]],
+    zones: list[list[GasName]],
     flow: pd.DataFrame,
     squared: pd.DataFrame,
-    held: Mapping[Name, float],
+    held: Mapping[GasName, float],
     response: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """Shift each zone's squared pressures so as to break the limits least.
@@ -110,12 +111,12 @@ def best_levels(
     zone_of = {node: at for at, zone in enumerate(zones) for node in zone}
     fit = _Fit(periods, len(zones))
 
-    def at_most(terms: dict[Name, float], limit: Any, weight: float, unless: tuple[int, bool] | None = None) -> None:
+    def at_most(terms: dict[GasName, float], limit: Any, weight: float, unless: tuple[int, bool] | None = None) -> None:
         moving = [(zone_of[node], factor * slope[node]) for node, factor in terms.items() if node in zone_of]
         if moving:
             fit.add(moving, limit - sum(factor * s[node] for node, factor in terms.items()), weight, unless)
 
-    def equal(terms: dict[Name, float], value: float, weight: float, unless: tuple[int, bool] | None = None) -> None:
+    def equal(terms: dict[GasName, float], value: float, weight: float, unless: tuple[int, bool] | None = None) -> None:
         at_most(terms, value, weight, unless)
         at_most({node: -factor for node, factor in terms.items()}, -value, weight, unless)
 

@@ -14,14 +14,15 @@ from scipy.sparse.linalg import splu
 
 from gridgas.networks._checks import Indices
 from gridgas.networks._errors import SolverError
-from gridgas.networks._gas import weymouth as _weymouth
-from gridgas.networks._gas.elements import Link, Name, Pipe, Station
+from gridgas.networks._gas import weymouth
+from gridgas.networks._gas.elements import Link, Pipe, Station
+from gridgas.networks._types import GasName
 
 if TYPE_CHECKING:
     from gridgas.networks._gas.network import GasNetwork
 
 
-def shift_factors(gas: GasNetwork, slack: Name | None) -> pd.DataFrame:
+def shift_factors(gas: GasNetwork, slack: GasName | None) -> pd.DataFrame:
     links = [link for link in gas.links.values() if link.open]
     preferred = [name for name, node in gas.nodes.items() if node.p_fixed is not None]
     slacks = set(references(parts(gas, links), preferred if slack is None else [slack, *preferred]))
@@ -40,7 +41,7 @@ def shift_factors(gas: GasNetwork, slack: Name | None) -> pd.DataFrame:
 
 
 def without_lossless_loops(
-    gas: GasNetwork, links: list[Link], held: Collection[Name] = (), outlets: Collection[Name] = ()
+    gas: GasNetwork, links: list[Link], held: Collection[GasName] = (), outlets: Collection[GasName] = ()
 ) -> list[Link]:
     """Leave out each link whose flow physics does not decide, because it closes a loop with no pipe in it.
 
@@ -62,7 +63,7 @@ def without_lossless_loops(
     return kept
 
 
-def reroute(gas: GasNetwork, flow: pd.DataFrame, held: Collection[Name], working: pd.DataFrame) -> pd.DataFrame:
+def reroute(gas: GasNetwork, flow: pd.DataFrame, held: Collection[GasName], working: pd.DataFrame) -> pd.DataFrame:
     """Move flow between lossless paths, which changes no pressure, so that it breaks their limits least.
 
     `working` says in which periods each station changes the pressure, and so cannot carry gas backwards.
@@ -95,35 +96,35 @@ def reroute(gas: GasNetwork, flow: pd.DataFrame, held: Collection[Name], working
     return flow
 
 
-def parts(gas: GasNetwork, links: Iterable[Link]) -> list[list[Name]]:
+def parts(gas: GasNetwork, links: Iterable[Link]) -> list[list[GasName]]:
     """Nodes joined by these links, in the network's order."""
     joined = nx.utils.UnionFind(gas.nodes)
     for link in links:
         joined.union(link.from_node, link.to_node)
-    found: dict[Name, list[Name]] = {}
+    found: dict[GasName, list[GasName]] = {}
     for node in gas.nodes:
         found.setdefault(joined[node], []).append(node)
     return list(found.values())
 
 
-def references(groups: list[list[Name]], preferred: Iterable[Name]) -> list[Name]:
+def references(groups: list[list[GasName]], preferred: Iterable[GasName]) -> list[GasName]:
     """For each group, the earliest of the preferred nodes that is in it, or else its first node."""
     rank = {node: at for at, node in enumerate(dict.fromkeys(preferred))}
     return [min(group, key=lambda node: rank.get(node, len(rank))) for group in groups]
 
 
 def incidence(gas: GasNetwork, links: list[Link]) -> sp.csr_array:
-    return _weymouth.incidence(len(gas.nodes), *ends(gas, links))
+    return weymouth.incidence(len(gas.nodes), *ends(gas, links))
 
 
 def ends(gas: GasNetwork, links: list[Link]) -> tuple[Indices, Indices]:
     return positions(gas, [link.from_node for link in links]), positions(gas, [link.to_node for link in links])
 
 
-def positions(gas: GasNetwork, nodes: Iterable[Name]) -> Indices:
+def positions(gas: GasNetwork, nodes: Iterable[GasName]) -> Indices:
     position = {name: at for at, name in enumerate(gas.nodes)}
     return np.array([position[node] for node in nodes], dtype=np.intp)
 
 
-def labels(names: Iterable[Name], label: str) -> pd.Index:
+def labels(names: Iterable[GasName], label: str) -> pd.Index:
     return pd.Index(list(names), name=label, dtype=object)

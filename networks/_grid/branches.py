@@ -16,7 +16,8 @@ from pandapower.pypower.idx_brch import BR_X, SHIFT, TAP
 
 from gridgas.networks._checks import Indices, Mask, Vector
 from gridgas.networks._errors import InputError
-from gridgas.networks._grid.tables import Label, Rows, all_rows, in_service
+from gridgas.networks._grid.tables import Rows, all_rows, in_service
+from gridgas.networks._types import BranchLabel
 
 _WINDINGS = ("hv", "mv", "lv")
 _SWITCH_RX_RATIO = 2
@@ -164,7 +165,7 @@ def _per_unit(net: Any, tables: dict[str, Rows]) -> dict[str, Vector]:
 
 def _two_ended(net: Any, rows: Rows, first: str, second: str, per_unit: Vector, mva: Vector) -> Branches:
     start, end = rows.find(first, net.bus), rows.find(second, net.bus)
-    labels: list[Label] = [index if rows.name == "line" else (rows.name, index) for index in rows.index]
+    labels: list[BranchLabel] = [index if rows.name == "line" else (rows.name, index) for index in rows.index]
     ids = net.bus.index.to_numpy(dtype=np.intp)
     return _branches(net, rows, labels, (start, end, ids[start], ids[end]), per_unit, mva)
 
@@ -181,7 +182,7 @@ def _windings(net: Any, rows: Rows, per_unit: Vector, opened: set[tuple[int, int
         keep: Mask = net.bus["in_service"].to_numpy(dtype=bool)[at] & ~is_open
         start, end, far = (at, star, terminal["mv"]) if side == "hv" else (star, at, at)
         kept = rows.where(keep)
-        labels: list[Label] = [("trafo3w", index, side) for index in kept.index]
+        labels: list[BranchLabel] = [("trafo3w", index, side) for index in kept.index]
         ends = (start[keep], end[keep], ids[terminal["hv"]][keep], ids[far][keep])
         parts.append(_branches(net, kept, labels, ends, values[keep], kept.positive(f"sn_{side}_mva")))
     return parts
@@ -199,7 +200,7 @@ def _switches(net: Any, kv: Vector) -> Branches:
 def _branches(
     net: Any,
     rows: Rows,
-    labels: list[Label],
+    labels: list[BranchLabel],
     ends: tuple[Indices, Indices, Indices, Indices],
     per_unit: Vector,
     mva: Vector,

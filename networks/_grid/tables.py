@@ -12,8 +12,6 @@ import pandas as pd
 from gridgas.networks._checks import Indices, Mask, Vector
 from gridgas.networks._errors import InputError, suggest
 
-Label = int | tuple[str, int] | tuple[str, int, str]
-
 _MODELLED = {
     *("bus", "line", "trafo", "trafo3w", "impedance", "switch", "dcline"),
     *("gen", "ext_grid", "sgen", "load", "storage", "motor", "shunt", "ward", "xward"),

@@ -10,7 +10,8 @@ import pandas as pd
 
 from gridgas.networks._checks import Vector
 from gridgas.networks._grid.costs import Cost, read_costs
-from gridgas.networks._grid.tables import Label, Rows, in_service
+from gridgas.networks._grid.tables import Rows, in_service
+from gridgas.networks._types import UnitLabel
 
 
 @dataclass(frozen=True)
@@ -51,8 +52,8 @@ class DcLine:
     segments: tuple[tuple[float, float], ...]
 
 
-def read_units(net: Any) -> dict[Label, Unit]:
-    units: dict[Label, Unit] = {}
+def read_units(net: Any) -> dict[UnitLabel, Unit]:
+    units: dict[UnitLabel, Unit] = {}
     for name in ("gen", "ext_grid", "sgen", "load"):
         rows = in_service(net, name, "bus")
         if name in ("sgen", "load"):

@@ -13,8 +13,9 @@ from gridgas.networks._checks import Indices, Mask, Vector
 from gridgas.networks._errors import InputError, suggest
 from gridgas.networks._grid.branches import fused_buses, read_branches
 from gridgas.networks._grid.equations import FlowEquations, SingularError, bridges, components
-from gridgas.networks._grid.tables import Label, check_net, in_service, unknown_bus
+from gridgas.networks._grid.tables import check_net, in_service, unknown_bus
 from gridgas.networks._grid.units import DcLine, Unit, read_dc_lines, read_fixed_injection, read_loads, read_units
+from gridgas.networks._types import BranchLabel, UnitLabel
 
 
 class DcGrid:
@@ -80,7 +81,7 @@ class DcGrid:
         """MW on each of these branches per MW injected at each bus and taken out at its island's slack."""
         return self._equations.flow_rows(np.asarray(branch_positions, dtype=np.intp))[:, self._node]
 
-    def ptdf(self, branches: Iterable[Label] | None = None) -> pd.DataFrame:
+    def ptdf(self, branches: Iterable[BranchLabel] | None = None) -> pd.DataFrame:
         """The PTDF as a table, branch by bus, for the branches with these labels or for all."""
         known = {label: at for at, label in enumerate(self.branches)}
         labels = list(known if branches is None else branches)
@@ -115,7 +116,7 @@ class DcGrid:
         return np.asarray(response / np.where(twinned, np.inf, resistance))
 
     @cached_property
-    def units(self) -> dict[Label, Unit]:
+    def units(self) -> dict[UnitLabel, Unit]:
         """Everything dispatchable, by its index in `net.gen` or by a tuple such as `("ext_grid", 0)`."""
         return read_units(self.net)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from gridgas.core import InputError, Model, Plugin, register
+from gridgas.core import ByUnit, InputError, Model, Plugin, Profile, register
 from gridgas.plugins._coupling.gas_to_power import GasToPower
 from gridgas.plugins._fields import numbers, table_and_index
 
@@ -24,8 +24,8 @@ class Emissions(Plugin):
     One number does not apply to gas-fired units. On a rolling horizon the cap accrues evenly through the study.
     """
 
-    t_per_mwh: Any = None
-    price: Any = 0.0
+    t_per_mwh: ByUnit[float] | None = None
+    price: Profile = 0.0
     cap_t: float | None = None
     fuel_t_per_mwh: float = 0.18
 

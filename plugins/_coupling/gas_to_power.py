@@ -5,7 +5,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from gridgas.core import InputError, Model, Plugin, register
+from gridgas.core import GasName, InputError, Model, Plugin, Profile, UnitLabel, register
 from gridgas.plugins._fields import finite, fraction, known
 
 
@@ -22,11 +22,11 @@ class GasToPower(Plugin):
     """
 
     name: str
-    unit: Any
-    node: str | int
+    unit: UnitLabel
+    node: GasName
     efficiency: float | None = None
     heat_rate: float | None = None
-    max_flow: Any = None
+    max_flow: Profile | None = None
     max_per_day: float | None = None
     no_load_flow: float = 0.0
 

@@ -5,7 +5,14 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from gridgas.core import Candidate, InputError, Model, Plugin, register
+from gridgas.core import (
+    Candidate,
+    InputError,
+    Model,
+    Plugin,
+    Profile,
+    register,
+)
 from gridgas.plugins._fields import index_set
 
 
@@ -18,7 +25,7 @@ class LoadShedding(Plugin):
     "gas_shedding" for gas, so a system may have one of each. Gas is shed by the follower, at the follower's cost.
     """
 
-    cost: Any
+    cost: Profile
     carrier: str = "power"
 
     def __post_init__(self) -> None:

@@ -7,7 +7,15 @@ from typing import Any
 import pandas as pd
 import pyomo.environ as pyo
 
-from gridgas.core import Candidate, InputError, Model, Plugin, register
+from gridgas.core import (
+    Candidate,
+    GasName,
+    InputError,
+    Model,
+    Plugin,
+    Profile,
+    register,
+)
 from gridgas.plugins._fields import finite, fraction
 
 
@@ -26,12 +34,12 @@ class PowerToGas(Plugin):
 
     name: str
     bus: int
-    node: str | int
+    node: GasName
     efficiency: float
-    max_mw: Any = math.inf
+    max_mw: Profile = math.inf
     source: str | None = None
     delay: int = 0
-    max_flow: Any = math.inf
+    max_flow: Profile = math.inf
     co2_credit_t_per_mwh: float = 0.18
 
     def build(self, block: Any, model: Model) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from gridgas.core import Candidate, Model, Plugin, register
+from gridgas.core import Candidate, Model, Plugin, Profile, register
 
 
 @register("gas_loads")
@@ -13,7 +13,7 @@ from gridgas.core import Candidate, Model, Plugin, register
 class GasLoads(Plugin):
     """The gas network's firm loads, each its `flow` times `scale`."""
 
-    scale: Any = 1.0
+    scale: Profile = 1.0
     level = "follower"
 
     def build(self, block: Any, model: Model) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from gridgas.core import Model, Plugin, register
+from gridgas.core import GasName, Model, Plugin, Profile, register
 from gridgas.plugins._store import Levels, add_level, carried
 
 
@@ -22,10 +22,10 @@ class GasStorage(Plugin):
     """
 
     name: str
-    node: str | int
+    node: GasName
     capacity: float
-    max_injection: Any
-    max_withdrawal: Any
+    max_injection: Profile
+    max_withdrawal: Profile
     initial: float | None = None
     final: float | None = None
     minimum: float = 0.0

@@ -1,11 +1,20 @@
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import pyomo.environ as pyo
 
-from gridgas.core import Candidate, InputError, Model, Plugin, register
+from gridgas.core import (
+    ByNode,
+    Candidate,
+    GasName,
+    InputError,
+    Model,
+    Plugin,
+    register,
+)
 from gridgas.networks import Pipe
 from gridgas.plugins._fields import index_set, numbers, selection
 from gridgas.plugins._gas.hydraulics import TYPICAL
@@ -26,9 +35,9 @@ class Linepack(Plugin):
     `final_pressure` defaults to the initial one. `pipes` lists those that store gas; the default is all.
     """
 
-    initial_pressure: Any = None
-    final_pressure: Any = None
-    pipes: Any = None
+    initial_pressure: ByNode[float] | None = None
+    final_pressure: ByNode[float] | None = None
+    pipes: Iterable[GasName] | None = None
     level = "follower"
 
     def build(self, block: Any, model: Model) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from gridgas.core import Model, Plugin, register
+from gridgas.core import Model, Plugin, Profile, register
 from gridgas.plugins._fields import fraction
 from gridgas.plugins._store import Levels, add_level, carried
 
@@ -24,14 +24,14 @@ class Battery(Plugin):
 
     name: str
     bus: int
-    max_mw: Any
+    max_mw: Profile
     capacity_mwh: float
     charge_efficiency: float = 1.0
     discharge_efficiency: float = 1.0
     initial_mwh: float | None = None
     final_mwh: float | None = None
     min_mwh: float = 0.0
-    cost: Any = 0.0
+    cost: Profile = 0.0
 
     def build(self, block: Any, model: Model) -> None:
         max_mw, cost = model.series(self.max_mw, "max_mw", minimum=0), model.series(self.cost, "cost", minimum=0)

@@ -1,12 +1,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import pyomo.environ as pyo
 
-from gridgas.core import InputError, Model, Plugin, register
+from gridgas.core import ByUnit, InputError, Model, Plugin, UnitLabel, register
 from gridgas.plugins._fields import by_element, flat, index_set, numbers, selection
 
 NUMBERS = ("min_up_h", "min_down_h", "startup_cost", "shutdown_cost", "startup_mw", "shutdown_mw", "initial_h")
@@ -29,15 +30,15 @@ class Commitment(Plugin):
     the state `initial_on` for `initial_h`, by default long enough to switch; with None, its first period is free.
     """
 
-    units: Any = None
-    min_up_h: Any = 0.0
-    min_down_h: Any = 0.0
-    startup_cost: Any = None
-    shutdown_cost: Any = None
-    startup_mw: Any = None
-    shutdown_mw: Any = None
-    initial_on: Any = None
-    initial_h: Any = None
+    units: Iterable[UnitLabel] | None = None
+    min_up_h: ByUnit[float] = 0.0
+    min_down_h: ByUnit[float] = 0.0
+    startup_cost: ByUnit[float] | None = None
+    shutdown_cost: ByUnit[float] | None = None
+    startup_mw: ByUnit[float] | None = None
+    shutdown_mw: ByUnit[float] | None = None
+    initial_on: ByUnit[bool] | None = None
+    initial_h: ByUnit[float] | None = None
 
     def build(self, block: Any, model: Model) -> None:
         units, labels = model.grid.units, self._labels(model)

@@ -7,7 +7,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from gridgas.core import InputError, Model, Plugin, register
+from gridgas.core import ByUnit, InputError, Model, Plugin, register
 from gridgas.plugins._fields import finite, flat, index_set, numbers, table_and_index
 
 EXTRA_COLUMNS = (
@@ -33,7 +33,7 @@ class Generators(Plugin):
     contribute max_mw - p to the total "reserve_up_mw", and p - min_mw to "reserve_down_mw".
     """
 
-    initial_mw: Any = None
+    initial_mw: ByUnit[float] | None = None
 
     def build(self, block: Any, model: Model) -> None:
         units, periods = model.grid.units, model.periods

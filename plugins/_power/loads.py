@@ -2,13 +2,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from gridgas.core import InputError, Model, Plugin, register
+from gridgas.core import InputError, Model, Plugin, Profile, register
 from gridgas.plugins._fields import known
+
+ByLoad: TypeAlias = Profile | Mapping[int, Profile] | pd.DataFrame
 
 
 @register("loads")
@@ -20,8 +22,8 @@ class Loads(Plugin):
     out stays at its `p_mw`. `p_mw`, a table or mapping of the same kind, replaces the net's own values.
     """
 
-    scale: Any = 1.0
-    p_mw: Any = None
+    scale: ByLoad = 1.0
+    p_mw: ByLoad | None = None
 
     def build(self, block: Any, model: Model) -> None:
         grid, loads = model.grid, model.grid.loads

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import pyomo.environ as pyo
 
-from gridgas.core import Model, Plugin, register
+from gridgas.core import Model, Plugin, Profile, register
 
 
 @dataclass(frozen=True)
@@ -18,9 +18,9 @@ class Renewable(Plugin):
 
     name: str
     bus: int
-    forecast_mw: Any
-    bid: Any = 0.0
-    curtailment_cost: Any = 0.0
+    forecast_mw: Profile
+    bid: Profile = 0.0
+    curtailment_cost: Profile = 0.0
     resource: ClassVar[str]
 
     def build(self, block: Any, model: Model) -> None:

@@ -1,12 +1,20 @@
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 import pyomo.environ as pyo
 
-from gridgas.core import Candidate, InputError, Model, Plugin, register
+from gridgas.core import (
+    Candidate,
+    GasName,
+    InputError,
+    Model,
+    Plugin,
+    register,
+)
 from gridgas.plugins._coupling.gas_to_power import GasToPower
 from gridgas.plugins._fields import index_set, selection
 from gridgas.plugins._gas.hydraulics import Hydraulics, reduced
@@ -30,9 +38,9 @@ class GasOutages(Plugin):
     A lost well no longer holds its node's fixed pressure. Line limits are not checked after that redispatch.
     """
 
-    wells: Any = ()
-    pipes: Any = ()
-    compressors: Any = ()
+    wells: Iterable[GasName] = ()
+    pipes: Iterable[GasName] = ()
+    compressors: Iterable[GasName] = ()
     level = "follower"
 
     def build(self, block: Any, model: Model) -> None:

@@ -1,12 +1,20 @@
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gridgas.core import Candidate, InputError, Model, Plugin, register
+from gridgas.core import (
+    BranchLabel,
+    Candidate,
+    InputError,
+    Model,
+    Plugin,
+    register,
+)
 from gridgas.plugins._fields import selection
 from gridgas.plugins._power.line_limits import worst_by_period
 
@@ -27,7 +35,7 @@ class LineOutages(Plugin):
     """
 
     emergency_rating: float | str = 1.0
-    branches: Any = None
+    branches: Iterable[BranchLabel] | None = None
 
     def build(self, block: Any, model: Model) -> None:
         grid = model.grid

@@ -5,7 +5,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from gridgas.core import Model, Plugin, register
+from gridgas.core import Model, Plugin, Profile, register
 
 
 @register("reserve")
@@ -18,9 +18,9 @@ class Reserve(Plugin):
     down    reserve_down_mw >= down_mw                                   (8)
     """
 
-    up_mw: Any = 0.0
-    down_mw: Any = 0.0
-    cost: Any = 0.0
+    up_mw: Profile = 0.0
+    down_mw: Profile = 0.0
+    cost: Profile = 0.0
 
     def build(self, block: Any, model: Model) -> None:
         for direction, required in (("up", self.up_mw), ("down", self.down_mw)):

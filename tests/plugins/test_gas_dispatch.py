@@ -9,14 +9,15 @@ from support import meshes
 from support.systems import grid, one_node, one_pipe
 
 import gridgas as gg
+from gridgas.core._solver import limits
 from gridgas.core._solver import minimise as _minimise
 from gridgas.plugins import GasLoads, GasStorage, GasToPower, Linepack
 
 
 def network(nodes, pipes=()):
     gas = gg.GasNetwork("MW", "bar")
-    for name, limits in nodes.items():
-        gas.add_node(name, **limits)
+    for name, pressures in nodes.items():
+        gas.add_node(name, **pressures)
     for name, constant in dict(pipes).items():
         gas.add_pipe(name, name[0], name[1], weymouth=constant)
     return gas
@@ -158,10 +159,10 @@ def test_gas_storage_moves_gas_to_the_dear_period(ends, flows):
     assert result.gas_cost == approx(50 - flows[0] + 5 * (50 - flows[1]))
 
 
-@pytest.mark.parametrize("few_curves", [0, _minimise.FEW_CURVES], ids=["local", "global"])
+@pytest.mark.parametrize("few_curves", [0, limits.FEW_CURVES], ids=["local", "global"])
 @pytest.mark.parametrize("seed", [*range(8), 258])
 def test_meshes_reach_the_optimum_that_scip_proves(seed, few_curves, monkeypatch):
-    monkeypatch.setattr(_minimise, "FEW_CURVES", few_curves)
+    monkeypatch.setattr(limits, "FEW_CURVES", few_curves)
     case, mode = meshes.draw(seed), ("bilevel", "combined")[seed % 2]
     truth, result = meshes.optimum(case, mode), meshes.build(case).solve(mode)
     found = meshes.cost(result, mode)

@@ -12,8 +12,8 @@ import pandas as pd
 
 from gridgas.networks._checks import check_number, check_values
 from gridgas.networks._errors import InputError, suggest
-from gridgas.networks._gas.elements import Name
 from gridgas.networks._gas.network import GasNetwork
+from gridgas.networks._types import GasName
 
 MAX_BYTES = 50_000_000
 NUMBER = re.compile(r"[-+]?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|[iI][nN][fF])")
@@ -37,16 +37,16 @@ class Notes:
     """One sentence for each simplification, with the elements that it touches."""
 
     def __init__(self) -> None:
-        self._names: dict[str, dict[Name, None]] = {}
+        self._names: dict[str, dict[GasName, None]] = {}
 
-    def add(self, sentence: str, *names: Name) -> None:
+    def add(self, sentence: str, *names: GasName) -> None:
         self._names.setdefault(sentence, {}).update(dict.fromkeys(names))
 
     def sentences(self) -> list[str]:
         return [f"{text}: {listing(names)}." if names else text for text, names in self._names.items()]
 
 
-def listing(names: Iterable[Name]) -> str:
+def listing(names: Iterable[GasName]) -> str:
     texts = [str(name) for name in names]
     return ", ".join(texts[:30]) + (f" and {len(texts) - 30} more" if len(texts) > 30 else "")
 
@@ -76,7 +76,7 @@ def well_prices(price: Any, stated: Mapping[str, float | None], notes: Notes) ->
     return {name: price.get(name, own) for name, own in stated.items()}
 
 
-def tighten(gas: GasNetwork, name: Name, low: float | None, high: float | None) -> None:
+def tighten(gas: GasNetwork, name: GasName, low: float | None, high: float | None) -> None:
     """Narrow a node's pressure limits to a range that something else at the node sets."""
     if name not in gas.nodes:
         raise InputError(f"{name!r} is not a gas node. {suggest(name, gas.nodes)}")
@@ -97,7 +97,7 @@ def flow_limits(low: float, high: float, unlimited: float = math.inf) -> dict[st
     return {"min_flow": max(low, -min(unlimited, 1e12)), "max_flow": high}
 
 
-def ratio_for_drop(gas: GasNetwork, inlet: Name, drop: float) -> float:
+def ratio_for_drop(gas: GasNetwork, inlet: GasName, drop: float) -> float:
     """The pressure ratio that loses `drop` from the middle of the inlet's range."""
     check_number(drop, "the pressure loss", 0)
     tighten(gas, inlet, None, None)

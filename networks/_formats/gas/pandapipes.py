@@ -50,9 +50,9 @@ def _working_pressure(gas: GasNetwork) -> float | None:
     """The pipes' mean pressure at the net's own flows, weighted by their losses, if those flows can be served."""
     injections = dict.fromkeys(gas.nodes, 0.0)
     for well in gas.wells.values():
-        injections[well.node] += well.min_flow
+        injections[well.node] += float(np.mean(well.min_flow))
     for load in gas.loads.values():
-        injections[load.node] -= load.flow
+        injections[load.node] -= float(np.mean(load.flow))
     try:
         p = (gas.solve_flow(injections).pressure - gas.vacuum).to_dict()
     except (InputError, InfeasibleError, SolverError):

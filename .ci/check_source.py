@@ -1,4 +1,4 @@
-"""Run strict mypy on a copy laid out as the package installs, since mypy cannot follow the folder mapping."""
+"""Run strict mypy and import-linter on a copy laid out as the package installs: neither follows the folder mapping."""
 
 import re
 import shutil
@@ -20,9 +20,12 @@ with tempfile.TemporaryDirectory() as tree:
     expected = len(list(Path(tree).rglob("*.py")))
     command = ["mypy", "--config-file", config, "--cache-dir", root / ".mypy_cache", "-p", "gridgas"]
     run = subprocess.run([sys.executable, "-m", *command], cwd=tree, capture_output=True, text=True, check=False)
+    command = [Path(sys.executable).with_name("lint-imports"), "--no-cache", config]
+    imports = subprocess.run(command, cwd=tree, capture_output=True, text=True, check=False)
 
+print(imports.stdout.partition("Contracts")[2] + imports.stderr, end="")
 print(run.stdout + run.stderr, end="")
 counted = re.search(r"(\d+) source files", run.stdout)
 if run.returncode == 0 and (not counted or int(counted[1]) != expected):
     sys.exit(f"mypy did not count all {expected} source files")
-sys.exit(run.returncode)
+sys.exit(run.returncode or imports.returncode)
