@@ -56,7 +56,7 @@ def export(hooks: Hooks, settings: Settings, path: Path) -> None:
     cost = problem.leader_cost
     if settings.mode == "combined" or not cost.columns.any():
         cost += problem.follower_cost
-    cost, highs = cost.padded(program.columns), Highs(program)
+    cost, highs = cost.padded(program.columns), Highs(program, scale_rows=False)
     highs.set_costs(np.arange(program.columns), cost.linear)
     with tempfile.TemporaryDirectory(dir=path.parent) as folder:
         draft = os.path.join(folder, f"model{path.suffix.lower()}")

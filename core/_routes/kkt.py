@@ -103,7 +103,10 @@ class Conditions:
         gradient = cost.linear[own] / self._money
         program = program.with_rows(definitions, side, side).with_rows(stationarity, gradient, gradient)
         self.program = replace(
-            program, pairs=np.r_[base.pairs, np.c_[self._slacks, self._multipliers]], separate=self._separate
+            program,
+            pairs=np.r_[base.pairs, np.c_[self._slacks, self._multipliers]],
+            separate=self._separate,
+            big_m=max(program.big_m, settings.big_m or 0),
         )
         self._rows, self._retired = list(range(len(source.rows))), len(source.rows.retired)
         self.leader_cost = problem.leader_cost.padded(program.columns)

@@ -6,12 +6,16 @@ import math
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from gridgas.core._solver.limits import NO_MONEY, PROVEN
+
+T = TypeVar("T")
+R = TypeVar("R")
 
 
 class OutOfTime(Exception):
@@ -46,6 +50,7 @@ class Effort:
     stage: str = "dispatch"
     progress: Callable[[Progress], None] | None = None
     finishing: bool = False
+    threads: int = 1
     run: _Run = field(default_factory=_Run)
 
     def limited(self, stage: str | None = None, *, node_limit: int | None = None, seconds: float = math.inf) -> Effort:
@@ -75,6 +80,13 @@ class Effort:
 
     def closed(self, value: float, bound: float) -> bool:
         return relative_gap(value, bound) <= self.gap
+
+    def side_by_side(self, task: Callable[[T], R], items: Sequence[T]) -> list[R]:
+        """The task's result for each item, on several threads. Neither results nor errors depend on their number."""
+        if self.threads == 1 or len(items) < 2:
+            return [task(item) for item in items]
+        with ThreadPoolExecutor(self.threads) as pool:
+            return list(pool.map(task, items))
 
     def tell(self, cost: float, violation: float = 0.0, rows_added: int = 0) -> None:
         self.run.rounds += 1

@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from gridgas.core._solver.arrays import Indices, Vector
 from gridgas.core._solver.effort import Effort, OutOfTime
 from gridgas.core._solver.program import Infeasible, Program, Stalled, Unbounded
+from gridgas.core._solver.scaling import row_units
 
 Status = highspy.HighsModelStatus
 SMALL = 30_000  # Matrix entries.
@@ -20,10 +21,10 @@ SMALL = 30_000  # Matrix entries.
 class Highs:
     """The program's columns come first. `positions` maps its rows to HiGHS's, since private rows come between."""
 
-    def __init__(self, program: Program) -> None:
-        self.program, self.cost_scale = program, 1.0
+    def __init__(self, program: Program, *, scale_rows: bool = True) -> None:
+        self.program, self.cost_scale, self._scale_rows = program, 1.0, scale_rows
         self.positions: Indices = np.zeros(0, np.intp)
-        self._retired = 0
+        self._retired, self._row_unit = 0, np.zeros(0)
         self._highs = highspy.Highs()
         self._options(output_flag=False, small_matrix_value=1e-12)
         self.add_columns(program.lower, program.upper)
@@ -37,9 +38,11 @@ class Highs:
         """Catch up with rows that were added to the program or retired from it."""
         rows, known = self.program.rows, len(self.positions)
         if len(rows) > known:
-            self.positions = np.r_[
-                self.positions, self.add_rows(rows.matrix[known:], rows.lower[known:], rows.upper[known:])
-            ]
+            matrix = rows.matrix[known:]
+            added = self.add_rows(
+                matrix, rows.lower[known:], rows.upper[known:], row_units(matrix) if self._scale_rows else None
+            )
+            self.positions = np.r_[self.positions, added]
         self.set_row_bounds(self.positions[rows.retired[self._retired :]], -math.inf, math.inf)
         self._retired = len(rows.retired)
 
@@ -48,8 +51,11 @@ class Highs:
         _checked(self._highs.addVars(len(lower), lower, upper))
         return np.arange(first, first + len(lower))
 
-    def add_rows(self, matrix: Any, lower: Vector, upper: Vector) -> Indices:
+    def add_rows(self, matrix: Any, lower: Vector, upper: Vector, unit: Vector | None = None) -> Indices:
         first, matrix = self._highs.getNumRow(), sp.csr_array(matrix)
+        self._row_unit = np.r_[self._row_unit, np.ones(len(lower)) if unit is None else unit]
+        if unit is not None and (unit != 1).any():
+            matrix, lower, upper = sp.csr_array(sp.diags_array(1 / unit) @ matrix), lower / unit, upper / unit
         matrix.sum_duplicates()
         _checked(
             self._highs.addRows(len(lower), lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
@@ -63,7 +69,7 @@ class Highs:
         _change(self._highs.changeColsBounds, columns, lower, upper)
 
     def set_row_bounds(self, rows: Indices, lower: Any, upper: Any) -> None:
-        _change(self._highs.changeRowsBounds, rows, lower, upper)
+        _change(self._highs.changeRowsBounds, rows, lower / self._row_unit[rows], upper / self._row_unit[rows])
 
     def set_entries(self, rows: Indices, columns: Indices, values: Vector) -> None:
         for row, column, value in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
@@ -111,7 +117,7 @@ class Highs:
         found = self._highs.getSolution()
         return (
             np.array(found.col_value),
-            np.array(found.row_dual) / self.cost_scale,
+            np.array(found.row_dual) / self._row_unit / self.cost_scale,
             np.array(found.col_dual) / self.cost_scale,
         )
 

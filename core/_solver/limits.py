@@ -13,6 +13,35 @@ BETTER = 1e-9
 FEASIBLE_START = 1e-4
 """The relative error allowed in a start that is called feasible. It may come from another solver."""
 
+ODD = 1e6
+"""An entry beyond this, or under its inverse, gets a unit of its own. Both solvers cope with less."""
+ODD_ROW = 1e3
+"""The same for a row whose entries are all so large, or all so small. Its tolerance would be as many times off."""
+BIG_M = 1e6
+"""The largest bound with which a pair becomes a binary. Times HiGHS's tolerance, a larger one lets too much through."""
+
+THIN = 1e-10
+"""A range narrower than this share of its ends is a fixed value."""
+
+LEAST_SHIFT, MOST_SHIFT = 1e-8, 1e-2
+RUINED = 1e-4
+ELASTIC_COST = 1e4
+STIFFENING = 4.0
+FASTEST_FALL = 1e-3
+TO_BOUNDARY = (0.99, 0.9995)
+LONGEST_LEAP = 0.5
+DRIFT_COST = 1e-4
+OVERLAP_COSTS = (0.0, 1.0, 30.0)
+OVERLAP = 2e-2
+MAX_ITERATIONS = 150
+LAST_MU = 1e-10
+LANDED = 5e-10
+ENVELOPE_ROOM = 1e-3
+STIFFEST = 1e4
+NEARLY_LANDED = 1e-7
+SNAP = 1e-9
+DUAL_NOISE = 1e-6
+
 # The refine loop
 
 MAX_ROUNDS = 150

@@ -10,7 +10,9 @@ from gridgas.core._solver import limits, scip
 from gridgas.core._solver.arrays import Vector
 from gridgas.core._solver.effort import Effort, OutOfTime
 from gridgas.core._solver.program import Infeasible, Objective, Point, Program, Stalled, Unbounded
-from gridgas.core._solver.relaxation import relaxed, tightened
+from gridgas.core._solver.propagation import tightened
+from gridgas.core._solver.relaxation import relaxed
+from gridgas.core._solver.scaling import in_units
 from gridgas.core._solver.search import Found, search
 
 
@@ -20,9 +22,10 @@ def minimise(
     """Raises `Infeasible` only with a proof, and `Stalled` when there is neither a point nor a proof."""
     if not len(program.curves):
         return search(program, objective, effort, start)
-    solve = _GlobalSearch(program, objective, effort)
+    program, unit = in_units(program.consistent())
+    solve = _GlobalSearch(program, objective.in_units(unit), effort)
     try:
-        solve.descend(start, effort)
+        solve.descend(None if start is None else start / unit, effort)
         if solve.incumbent is None and not restart:
             raise solve.failure
         relaxed_optimum = solve.bound_by_relaxation()
@@ -37,7 +40,7 @@ def minimise(
             raise
     if solve.incumbent is None:
         raise solve.failure
-    return Found(solve.incumbent, solve.bound)
+    return Found(solve.incumbent, solve.bound).from_units(unit)
 
 
 class _GlobalSearch:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from gridgas.core._solver import limits
 from gridgas.core._solver.arrays import Indices, Mask, Vector
 
 
@@ -131,6 +132,13 @@ class Objective:
         x = x[: len(self.linear)]
         return float(np.abs(self.linear) @ np.abs(x) + self.quadratic @ x**2)
 
+    def gradient(self, x: Vector) -> Vector:
+        return self.linear + 2 * self.quadratic * x
+
+    def in_units(self, unit: Vector) -> Objective:
+        """The same costs, for columns that are counted in these units."""
+        return Objective(self.linear * unit, self.quadratic * unit**2, self.constant)
+
     def padded(self, columns: int) -> Objective:
         extra = (0, columns - len(self.linear))
         return Objective(np.pad(self.linear, extra), np.pad(self.quadratic, extra), self.constant)
@@ -151,10 +159,19 @@ class Program:
     pairs: Indices = field(default_factory=lambda: np.zeros((0, 2), np.intp))
     periods: int = 1
     separate: Callable[[Vector], bool] | None = None
+    known_periods: Indices | None = None
+    big_m: float = limits.BIG_M
+    scaled: bool = False  # Whether its columns have been given units of a good size.
 
     @property
     def columns(self) -> int:
         return len(self.lower)
+
+    @property
+    def period(self) -> Indices:
+        """Each column's period, or -1. It only guides decompositions, which are valid whatever it says."""
+        known = np.zeros(0, np.intp) if self.known_periods is None else self.known_periods
+        return np.pad(known, (0, self.columns - len(known)), constant_values=-1)
 
     @property
     def discrete(self) -> bool:
@@ -196,12 +213,25 @@ class Program:
             Curves(position[curves.base], position[curves.square], curves.scale),
             position[self.pairs[columns[self.pairs].all(axis=1)]],
             self.periods,
+            known_periods=self.period[columns],
+            big_m=self.big_m,
+            scaled=self.scaled,
         )
 
     def deciding(self, pairs: Mask, x: Vector) -> Program:
         """The program without these pairs, and with the member of each that is smaller at x held at zero."""
         first, second = self.pairs[pairs].T
         return replace(self.fixing(np.where(x[first] < x[second], first, second), 0.0), pairs=self.pairs[~pairs])
+
+    def consistent(self) -> Program:
+        """With whole bounds on integers, and without pairs that a positive lower bound has decided already."""
+        lower = np.where(self.integer, np.ceil(self.lower - limits.ZERO), self.lower)
+        upper = np.where(self.integer, np.floor(self.upper + limits.ZERO), self.upper)
+        positive = lower[self.pairs] > 0
+        upper[self.pairs[:, ::-1][positive]] = 0.0
+        if (lower > upper).any():
+            raise Infeasible
+        return replace(self, lower=lower, upper=upper, pairs=self.pairs[~positive.any(axis=1)])
 
     def fixing(self, columns: Mask | Indices, values: Any) -> Program:
         """The same rows, with some columns held."""
@@ -218,6 +248,9 @@ class Point:
     value: float
     row_dual: Vector
     column_dual: Vector
+
+    def from_units(self, unit: Vector) -> Point:
+        return replace(self, x=self.x * unit, column_dual=self.column_dual / unit)
 
 
 def cost_range(costs: Vector) -> tuple[float, float]:

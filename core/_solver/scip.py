@@ -1,15 +1,40 @@
-"""SCIP, for what HiGHS lacks: pairs with no bound (SOS1), and curves solved to global optimality."""
+"""SCIP, for what HiGHS lacks: pairs with no bound (SOS1), and curves solved to global optimality.
+
+The program goes to SCIP as a file in its own format, the only way from Python to its `signpower` expression. Written as
+the product u * abs(u), a curve gets SCIP 10's bilinear inequalities from OBBT, which can cut off the optimum.
+"""
 
 from __future__ import annotations
 
 import math
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
+from gridgas.core._solver import limits
 from gridgas.core._solver.arrays import Vector
 from gridgas.core._solver.effort import Effort
 from gridgas.core._solver.program import Infeasible, Objective, Program, Unbounded
+from gridgas.core._solver.scaling import row_units
+
+INFINITY = 1e20
+SETTINGS = {
+    "numerics/feastol": limits.ZERO,
+    "misc/catchctrlc": False,
+    # Each of these two has given bounds above feasible points, or called a feasible program infeasible.
+    "propagating/obbt/createbilinineqs": False,
+    "constraints/components/maxprerounds": 0,
+    "constraints/components/propfreq": -1,
+    # Tighter tolerances than these make the LP solver print that it cannot keep them.
+    "propagating/obbt/dualfeastol": limits.ZERO,
+    "constraints/nonlinear/tightenlpfeastol": False,
+    # These call Ipopt, which prints and is slow. The caller polishes SCIP's points with its own local search.
+    "nlp/disable": True,
+}
 
 
 def solve(
@@ -20,40 +45,26 @@ def solve(
 
     if effort.remaining <= 0:
         return None, -math.inf
-    model = scip.Model()
+    unit = np.ones(program.columns)
+    unit[program.curves.base] = program.curves.scale
+    unit[program.integer] = 1.0
+    scaled = objective.in_units(unit)
+    lift, model = scaled.lift, scip.Model()
     model.hideOutput()
-    x = [
-        model.addVar(lb=_finite(low), ub=_finite(high), vtype="I" if integer else "C", obj=cost)
-        for low, high, integer, cost in zip(
-            program.lower, program.upper, program.integer, objective.linear, strict=True
-        )
-    ]
-    model.addObjoffset(objective.constant)
-    matrix = program.rows.matrix
-    columns, values, starts = matrix.indices.tolist(), matrix.data.tolist(), matrix.indptr.tolist()
-    for row, (low, high) in enumerate(zip(program.rows.lower, program.rows.upper, strict=True)):
-        if math.isfinite(low) or math.isfinite(high):
-            entries = range(starts[row], starts[row + 1])
-            body = scip.quicksum(values[at] * x[columns[at]] for at in entries)
-            model.addCons(scip.ExprCons(body, lhs=_finite(low), rhs=_finite(high)))
-    for first, second in program.pairs.tolist():
-        model.addConsSOS1([x[first], x[second]])
-    for base, square, scale in zip(program.curves.base, program.curves.square, program.curves.scale, strict=True):
-        u = model.addVar(lb=_finite(program.lower[base] / scale), ub=_finite(program.upper[base] / scale))
-        model.addCons(scale * u == x[base])
-        model.addCons(x[square] == u * abs(u))
-    for column in np.flatnonzero(objective.quadratic):
-        model.addCons(model.addVar(obj=1.0) >= objective.quadratic[column] * x[column] * x[column])
-
-    if start is not None and model.getNVars() == len(start):
-        given = model.createSol()
-        for variable, value in zip(x, start.tolist(), strict=True):
-            model.setSolVal(given, variable, value)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "program.cip")
+        path.write_text("\n".join(_lines(program, scaled, unit, lift)))
+        model.readProblem(str(path))
+    variables = {variable.name: variable for variable in model.getVars()}
+    x = [variables[f"x{column}"] for column in range(program.columns)]
+    if start is not None and len(start) == program.columns:
+        given, values = model.createSol(), start / unit
+        for column, value in enumerate(values.tolist()):
+            model.setSolVal(given, x[column], value)
+            if scaled.quadratic[column]:
+                model.setSolVal(given, variables[f"q{column}"], lift * scaled.quadratic[column] * value**2)
         model.addSol(given)
-    model.setParams({"limits/gap": effort.gap / 2, "limits/absgap": 5e-8, "limits/time": min(effort.remaining, 1e20)})
-    model.setParams({"limits/totalnodes": effort.node_limit or -1, "numerics/feastol": 1e-7, "misc/catchctrlc": False})
-    if len(program.curves):
-        model.setParams({"heuristics/multistart/freq": -1, "heuristics/subnlp/freq": -1, "heuristics/mpec/freq": -1})
+    model.setParams(SETTINGS | _limits(effort, lift))
 
     def poll(solving: Any, _: Any) -> None:  # Python handles Ctrl-C only while it runs, which it does here.
         if effort.remaining <= 0:
@@ -67,12 +78,53 @@ def solve(
         return None, -math.inf
     status, bound = model.getStatus(), model.getDualbound()
     best = model.getBestSol() if model.getNSols() else None
-    found = None if best is None else np.array([model.getSolVal(best, variable) for variable in x])
+    found = None if best is None else unit * [model.getSolVal(best, variable) for variable in x]
     model.free()
     if status in ("infeasible", "unbounded", "inforunbd"):
         raise Infeasible if status == "infeasible" else Unbounded
-    return found, bound if bound > -1e19 else -math.inf
+    return found, bound / lift if bound > -INFINITY / 10 else -math.inf
 
 
-def _finite(bound: float) -> float | None:
-    return float(bound) if math.isfinite(bound) else None
+def _limits(effort: Effort, lift: float) -> dict[str, float]:
+    return {
+        "limits/gap": effort.gap / 2,
+        "limits/absgap": lift * limits.NO_MONEY / 2,
+        "limits/time": min(effort.remaining, INFINITY),
+        "limits/totalnodes": effort.node_limit or -1,
+    }
+
+
+def _lines(program: Program, objective: Objective, unit: Vector, lift: float) -> Iterator[str]:
+    """The program in CIP format. Column j is <xj>, in its unit, and <qj> is at least its quadratic cost."""
+    yield from ("STATISTICS", "  Problem name : program", "OBJECTIVE", "  Sense : minimize")
+    yield from (f"  Offset : {lift * objective.constant!r}", "VARIABLES")
+    lower, upper = _finite(program.lower / unit), _finite(program.upper / unit)
+    for at, cost in enumerate((lift * objective.linear).tolist()):
+        kind = "integer" if program.integer[at] else "continuous"
+        yield f"  [{kind}] <x{at}>: obj={cost!r}, original bounds=[{lower[at]!r},{upper[at]!r}]"
+    squared = np.flatnonzero(objective.quadratic).tolist()
+    yield from (f"  [continuous] <q{at}>: obj=1, original bounds=[0,+inf]" for at in squared)
+
+    yield "CONSTRAINTS"
+    matrix = sp.csr_array(program.rows.matrix @ sp.diags_array(unit))
+    row_unit = row_units(matrix)
+    matrix = sp.csr_array(sp.diags_array(1 / row_unit) @ matrix)
+    terms = [f"{value:+.17g}<x{at}>" for value, at in zip(matrix.data.tolist(), matrix.indices.tolist(), strict=True)]
+    sides = zip(_finite(program.rows.lower / row_unit), _finite(program.rows.upper / row_unit), strict=True)
+    for row, (low, high) in enumerate(sides):
+        body = " ".join(terms[matrix.indptr[row] : matrix.indptr[row + 1]]) or "0"
+        if low > -INFINITY or high < INFINITY:
+            yield f"  [linear] <r{row}>: {low!r} <= {body} <= {high!r};"
+    for at, (first, second) in enumerate(program.pairs.tolist()):
+        yield f"  [SOS1] <p{at}>: <x{first}> (1), <x{second}> (2);"
+    curves = program.curves
+    for at, (base, square, scale) in enumerate(zip(curves.base, curves.square, curves.scale, strict=True)):
+        factor = float((unit[base] / scale) ** 2 / unit[square])
+        yield f"  [nonlinear] <c{at}>: {factor!r}*signpower(<x{base}>,2)-<x{square}> == 0;"
+    for at in squared:
+        yield f"  [nonlinear] <s{at}>: {float(lift * objective.quadratic[at])!r}*(<x{at}>)^2-<q{at}> <= 0;"
+    yield "END\n"
+
+
+def _finite(bounds: Vector) -> list[float]:
+    return list(np.clip(bounds, -INFINITY, INFINITY).tolist())

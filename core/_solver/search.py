@@ -16,6 +16,7 @@ from gridgas.core._solver.linearisation import linearised
 from gridgas.core._solver.loop import Loop
 from gridgas.core._solver.program import Infeasible, Objective, Point, Program, Stalled, Unbounded, select
 from gridgas.core._solver.quadratic import under_tangents
+from gridgas.core._solver.scaling import in_units
 
 
 @dataclass(frozen=True)
@@ -25,20 +26,25 @@ class Found:
     point: Point
     bound: float
 
+    def from_units(self, unit: Vector) -> Found:
+        return replace(self, point=self.point.from_units(unit))
+
 
 def search(program: Program, objective: Objective, effort: Effort, start: Vector | None = None) -> Found:
     """Alternate a mixed-integer master, which proposes choices, with the refine loop, which values each exactly."""
-    loop = Loop(program)
-    if not program.discrete:
-        return Found(loop.minimise(objective, effort, start), loop.bound)
-    return _Search(loop, objective, effort).run(start)
+    program, unit = in_units(program.consistent())
+    loop, objective, start = Loop(program), objective.in_units(unit), None if start is None else start / unit
+    if program.discrete:
+        return _Search(loop, objective, effort).run(start).from_units(unit)
+    return Found(loop.minimise(objective, effort, start), loop.bound).from_units(unit)
 
 
 def settle(program: Program, objective: Objective, effort: Effort, x: Vector) -> Point | None:
     """The best point that keeps the integers of x, and is reached from its pairs by pivoting; None if there is none."""
-    state = _Search(Loop(program), objective, effort)
-    state.evaluate(x, effort)
-    return state.incumbent
+    program, unit = in_units(program.consistent())
+    state = _Search(Loop(program), objective.in_units(unit), effort)
+    state.evaluate(x / unit, effort)
+    return state.incumbent and state.incumbent.from_units(unit)
 
 
 def chosen(program: Program, x: Vector) -> Program:
@@ -188,8 +194,8 @@ class _Search:
 def _branch(
     program: Program, objective: Objective, effort: Effort, start: Vector | None
 ) -> tuple[Vector | None, float]:
-    """Pairs whose members all have upper bounds become binaries for HiGHS; any others need SCIP's SOS1."""
-    if not np.isfinite(program.upper[program.pairs]).all():
+    """Pairs whose members all have moderate upper bounds become binaries for HiGHS; any others need SCIP's SOS1."""
+    if (program.upper[program.pairs] > program.big_m).any():
         return scip.solve(program, objective, effort, start)
     count = len(program.pairs)
     if start is not None:
