@@ -298,3 +298,19 @@ def test_damaged_files_give_a_grid_or_an_input_error(read):
         assert np.isfinite(numbers).all()
         loaded += 1
     assert 5 < loaded < 80
+
+
+def test_text_in_square_brackets_is_a_table_of_names(read):
+    buses, units = (len(read(CASE)[table]) for table in ("bus", "gen"))
+    names = ["A" * (at + 1) for at in range(buses)]
+    text = CASE + "mpc.bus_name = [\n" + "".join(f"  '{name}';\n" for name in names) + "];\n"
+    net = read(text + "mpc.gen_name = [\n" + "'Mill''s' 'Oil' 2.5\n" * units + "];\nmpc.version = ['2'];")
+    assert (net.bus["name"].tolist(), net.gen["name"].tolist()) == (names, ["Mill's"] * units)
+    with pytest.raises(InputError, match=r"line \d+: a number is needed"):
+        read(CASE + "mpc.bus = [1 'x'];")
+
+
+@pytest.mark.filterwarnings("ignore:.*not read")
+def test_the_new_england_grid_loads(shared):
+    net = read_matpower(shared / "data" / "gaspowermodels" / "case36-ne-1.0.m")
+    assert (len(net.bus), len(net.gen), net.bus["name"].iloc[3]) == (36, 91, "Sandy Pond")

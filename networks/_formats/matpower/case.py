@@ -105,6 +105,8 @@ def _plain(value: Any) -> Any:
         return {name: _plain(value[name].item()) for name in value.dtype.names}
     if value.dtype.kind == "U" and value.size <= 1:
         return "".join(value.ravel())
+    if value.dtype.kind == "U":  # A character matrix, with one name in each row.
+        return value.astype(object).reshape(-1, 1)
     if value.dtype == object:
         return np.fromiter(map(_plain, value.flat), dtype=object, count=value.size).reshape(value.shape)
     return value
@@ -184,6 +186,8 @@ def _cost_rows(source: str, fields: dict[str, Any], name: str, count: int) -> Ve
 
 
 def _labels(cells: Any, count: int) -> list[str]:
+    if isinstance(cells, str):
+        cells = np.array([[cells]], dtype=object)
     if not isinstance(cells, np.ndarray) or cells.ndim != 2 or not cells.size:
         return []
     first = (cells[0] if cells.shape == (1, count) else cells[:, 0]).tolist()

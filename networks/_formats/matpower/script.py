@@ -14,6 +14,7 @@ from gridgas.networks._formats.matpower.values import Array, MeaningError, numer
 
 # A cost row states its own length, so rows of unequal length are not ambiguous there.
 _MAY_BE_RAGGED = ("gencost", "dclinecost")
+_ONLY_NUMBERS = ("baseMVA", "bus", "gen", "branch", "dcline", *_MAY_BE_RAGGED)
 _MAX_CELLS_IN_ALL = 10 * values.MAX_CELLS
 
 
@@ -81,8 +82,7 @@ class _Script:
         if rest:
             value: Any = self.assigned(struct.get(name, {}), rest, subscripts, expression)
         elif subscripts is None:
-            ragged = name in _MAY_BE_RAGGED and expression.kind == "matrix"
-            value = self.matrix(expression, ragged=True) if ragged else self.value(expression)
+            value = self.bracketed(name, expression) if expression.kind == "matrix" else self.value(expression)
         elif not isinstance(table := struct.get(name), np.ndarray):
             raise MeaningError(f"{name} is indexed before it is set to a table")
         elif expression.kind == "matrix" and not expression.parts:
@@ -91,6 +91,14 @@ class _Script:
             value = values.assign(numeric(table), self.subscripts(table, subscripts), self.number(expression))
             self.counted(value)
         return struct | {name: value}
+
+    def bracketed(self, name: str, node: Node) -> Any:
+        """Square brackets given to a name. PowerModels writes text in them, and means a cell array."""
+        written = (cell for row in node.parts if row.kind != "numbers" for cell in row.parts)
+        if name in _ONLY_NUMBERS or not any(cell.kind == "text" for cell in written):
+            return self.matrix(node, ragged=name in _MAY_BE_RAGGED)
+        cells = self.cells(node.parts)
+        return cells.item() if cells.size == 1 else cells
 
     def value(self, node: Node) -> Any:
         self.line = node.line
