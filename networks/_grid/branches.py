@@ -2,36 +2,22 @@
 
 from __future__ import annotations
 
-import copy
 import math
 import warnings
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from pandapower.build_branch import _build_branch_ppc
-from pandapower.build_bus import _build_bus_ppc
-from pandapower.pypower.idx_brch import BR_X, SHIFT, TAP
 
 from gridgas.networks._checks import Indices, Mask, Vector
 from gridgas.networks._errors import InputError
+from gridgas.networks._grid.per_unit import read_per_unit
 from gridgas.networks._grid.tables import Rows, all_rows, in_service
+from gridgas.networks._grid.taps import check_tap_steps
 from gridgas.networks._types import BranchLabel
 
 _WINDINGS = ("hv", "mv", "lv")
 _SWITCH_RX_RATIO = 2
-# What rundcpp uses by default. The mode is the one that builds branches and needs no slack.
-_OPTIONS = {
-    "mode": "nx",
-    "calculate_voltage_angles": True,
-    "trafo_model": "t",
-    "trafo3w_losses": "hv",
-    "consider_line_temperature": False,
-    "tdpf": False,
-    "init_vm_pu": "flat",
-    "init_va_degree": "flat",
-}
 _SWITCHED = {
     "l": ("line", ("from_bus", "to_bus")),
     "t": ("trafo", ("hv_bus", "lv_bus")),
@@ -65,8 +51,8 @@ def read_branches(net: Any) -> Branches:
     tables |= {"trafo": in_service(net, "trafo", "hv_bus", "lv_bus"), "trafo3w": in_service(net, "trafo3w")}
     for name in ("line", "trafo"):
         tables[name] = tables[name].where(~tables[name].frame.index.isin([index for index, _ in opened[name]]))
-    _check_parameters(tables)
-    per_unit = _per_unit(net, tables)
+    _check_parameters(net, tables)
+    per_unit = read_per_unit(net, tables)
 
     line, trafo, impedance = tables["line"], tables["trafo"], tables["impedance"]
     line_mva = math.sqrt(3) * kv[line.find("from_bus", net.bus)] * line.optional("max_i_ka", np.inf, 0)
@@ -118,7 +104,7 @@ def _open_ends(net: Any) -> dict[str, set[tuple[int, int]]]:
     return ends
 
 
-def _check_parameters(tables: dict[str, Rows]) -> None:
+def _check_parameters(net: Any, tables: dict[str, Rows]) -> None:
     tables["line"].numbers("x_ohm_per_km")
     tables["line"].numbers("length_km", 0)
     tables["impedance"].numbers("xft_pu")
@@ -127,40 +113,13 @@ def _check_parameters(tables: dict[str, Rows]) -> None:
         tables[name].refuse(circuits % 1 != 0, "parallel", "Give a whole number of circuits.")
     for name, sides in (("trafo", [""]), ("trafo3w", [f"_{side}" for side in _WINDINGS])):
         rows = tables[name]
+        check_tap_steps(net, rows)
         for side in sides:
             rows.positive(f"sn{side}_mva")
             too_large = abs(rows.numbers(f"vkr{side}_percent")) > abs(rows.numbers(f"vk{side}_percent"))
             rows.refuse(too_large, f"vkr{side}_percent", f"It is part of vk{side}_percent, so give no more than that.")
         for side in _WINDINGS if name == "trafo3w" else ("hv", "lv"):
             rows.positive(f"vn_{side}_kv")
-
-
-def _per_unit(net: Any, tables: dict[str, Rows]) -> dict[str, Vector]:
-    """Reactance times tap, and phase shift in degrees, as two columns for each table."""
-    # pandapower writes into the net and sizes arrays by the largest bus index, so it gets a renumbered copy.
-    scratch = copy.copy(net)
-    for name in ("xward", "ssc", "vsc"):
-        scratch[name] = net[name].iloc[:0]
-    scratch["bus"] = pd.DataFrame({"vn_kv": net.bus["vn_kv"].to_numpy(dtype=float), "in_service": True})
-    for name, rows in tables.items():
-        ends = [column for column in ("from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus") if column in rows.frame]
-        frame = rows.frame.drop(columns="max_loading_percent", errors="ignore").infer_objects()
-        scratch[name] = frame.assign(**{column: rows.find(column, net.bus) for column in ends}, in_service=True)
-    scratch.update(_options=dict(_OPTIONS), _pd2ppc_lookups={}, _impedance_bb_switches=np.zeros(0, dtype=bool))
-    ppc = {"baseMVA": net.sn_mva}
-    try:
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter("ignore", DeprecationWarning)
-            _build_bus_ppc(scratch, ppc)
-            _build_branch_ppc(scratch, ppc)
-    except (UserWarning, ValueError, TypeError, KeyError, AttributeError, ArithmeticError) as error:
-        raise InputError(
-            f"pandapower cannot work out this net's lines and transformers: {error!r}. "
-            "Correct the net until pandapower.rundcpp runs on it."
-        ) from error
-    branch = ppc["branch"].real
-    values = np.column_stack([branch[:, BR_X] * branch[:, TAP], branch[:, SHIFT]])
-    return {name: values[slice(*scratch["_pd2ppc_lookups"]["branch"].get(name, (0, 0)))] for name in tables}
 
 
 def _two_ended(net: Any, rows: Rows, first: str, second: str, per_unit: Vector, mva: Vector) -> Branches:
