@@ -13,6 +13,8 @@ from gridgas._views.period import position
 from gridgas.core._answer.result import Result
 from gridgas.networks import DcGrid
 from gridgas.networks._errors import InputError
+from gridgas.networks._grid.tables import Rows
+from gridgas.networks._grid.taps import separate_tap_tables
 from gridgas.plugins._fields import table_and_index
 
 TOLERANCE_MW = 1e-5
@@ -36,12 +38,15 @@ def to_pandapower(result: Result, net: Any, period: Any) -> Any:
     own = {name: schedule(name) for name in ("generators", "loads", "load_shedding", "dc_lines")}
     _write_units(net, grid, own["generators"], schedule("commitment", "on"))
     _write_loads(net, grid, own["loads"], own["load_shedding"])
-    _write_dc_lines(net, grid, own["dc_lines"])
+    _write_storage(net, schedule("loads", "storage_mw"))
+    _write_dc_lines(net, grid, own["dc_lines"], [schedule("dc_lines", end) for end in ("p_from_mw", "p_to_mw")])
+    dark = _switch_off_dead(net, grid, injections)
     for plugin, by_bus in injections.groupby(level="plugin", sort=False):
         if own.get(plugin) is None:
             _add(net, plugin, by_bus.droplevel("plugin"))
     _require_flows(net, grid, injections.groupby(level="bus").sum(), result.line_flow_mw.iloc[t])
-    _choose_slacks(net, grid)
+    _choose_slacks(net, grid, dark)
+    separate_tap_tables(net)
     pp.reset_results(net)  # Those of an earlier power flow would pass for this period's.
     net["converged"] = net["OPF_converged"] = False
     return net
@@ -89,20 +94,44 @@ def _set_loads(net: Any, mw: pd.Series) -> None:
     net.load.loc[mw.index, "scaling"] = 1.0
 
 
-def _write_dc_lines(net: Any, grid: DcGrid, flows: pd.Series | None) -> None:
+def _write_storage(net: Any, drawn: pd.Series | None) -> None:
+    """A store that is empty or full falls short of its set point."""
+    if drawn is None:
+        return
+    _require_same(net.storage.index.intersection(drawn.index), drawn.index, "storage")
+    net.storage.loc[drawn.index, "q_mvar"] *= net.storage["scaling"]
+    net.storage.loc[drawn.index, "p_mw"] = drawn
+    net.storage.loc[drawn.index, "scaling"] = 1.0
+
+
+def _switch_off_dead(net: Any, grid: DcGrid, injections: pd.Series) -> pd.Index:
+    """Take out of service what the dispatch left out, and return the buses of the dead islands where nothing runs."""
+    running = injections[injections != 0].index.get_level_values("bus")
+    dark = grid.buses[grid.dead & ~np.isin(grid.island, grid.island[grid.buses.isin(running)])]
+    supplied = injections.index.get_level_values("bus")[injections.index.get_level_values("plugin") == "loads"]
+    for name in ("gen", *_FIXED):
+        table = net[name]
+        is_unit = Rows(name, table).flags("controllable", False) | (name == "gen")
+        left_out = table["bus"].isin(grid.buses[grid.dead]) & (is_unit | ~table["bus"].isin(supplied))
+        table.loc[left_out, "in_service"] = False
+    return dark
+
+
+def _write_dc_lines(net: Any, grid: DcGrid, flows: pd.Series | None, drawn: list[pd.Series | None]) -> None:
     if flows is None:
         net.dcline["in_service"] = False
         return
     _require_same(list(grid.dc_lines), flows.index, "DC line")
     for index, line in grid.dc_lines.items():
         sent = line.direction * flows[index]
-        received = (1 - line.loss_fraction) * sent - line.loss_mw
-        ends = (-sent, received)[:: line.direction]
+        # A result that was saved without the two ends has only lines that are taken to run one way.
+        one_way = (-sent, (1 - line.loss_fraction) * sent - line.loss_mw)[:: line.direction]
+        ends = [-end[index] for end in drawn if end is not None] or one_way
         net.dcline.at[index, "p_mw"] = flows[index]
-        if not np.allclose(_dc_ends(net.dcline.loc[index]), ends, rtol=0, atol=1e-9):
-            # pandapower takes the loss at the far end of the flow, and the dispatch at the far end of the line.
+        if not np.allclose(_dc_ends(net.dcline.loc[index]), ends, rtol=0, atol=TOLERANCE_MW / 10):
+            # pandapower takes an idle line's loss at from_bus, and the dispatch may take it at either end.
             mw = -ends[0] if ends[0] < ends[1] else ends[1]
-            net.dcline.loc[index, ["p_mw", "loss_percent", "loss_mw"]] = mw, 0.0, sent - received
+            net.dcline.loc[index, ["p_mw", "loss_percent", "loss_mw"]] = mw, 0.0, -sum(ends)
 
 
 def _dc_ends(line: pd.Series) -> tuple[float, float]:
@@ -118,10 +147,10 @@ def _add(net: Any, plugin: str, mw: pd.Series) -> None:
             create(net, part.index.tolist(), part.to_numpy() + 0.0, name=plugin, controllable=False)
 
 
-def _choose_slacks(net: Any, grid: DcGrid) -> None:
-    """Leave one slack in each island. With more a power flow would redispatch them, and with none drop the island."""
+def _choose_slacks(net: Any, grid: DcGrid, dark: pd.Index) -> None:
+    """Leave one slack in each island that runs. With more a power flow would redispatch them, and with none drop it."""
     island = pd.Series(grid.island, grid.buses)
-    served = set()
+    served = set(island[dark])
     for index, row in _running(net.ext_grid, grid).iterrows():
         if island[row["bus"]] in served:
             net.ext_grid.at[index, "in_service"] = False

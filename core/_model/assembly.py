@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from numbers import Real
 from types import MappingProxyType
 from typing import Any
@@ -98,6 +98,8 @@ class Assembly:
             self.build(name)
         for placeholder, terms in self._sums:
             placeholder.set_value(pyo.quicksum(terms()))
+        if grid is not None:
+            self.notes += [*grid.notes, *self._cut_off_notes(grid)]
 
     def build(self, name: str) -> Any:
         part = self.parts[name]
@@ -119,6 +121,16 @@ class Assembly:
         placeholder = self.root.sums.add(len(self._sums), 0.0)
         self._sums.append((placeholder, terms))
         return placeholder
+
+    def _cut_off_notes(self, grid: DcGrid) -> Iterator[str]:
+        """A note for each plugin that exchanges power with a dead bus."""
+        for name, part in self.parts.items() if grid.dead.any() else ():
+            places = {*part.power.fixed, *(place for place, _ in part.power.variable)}
+            if buses := [str(grid.buses[at]) for at in sorted(places) if grid.dead[at]]:
+                yield (
+                    f"Plugin {name!r} is cut off from the grid at bus {', '.join(buses)}, so it exchanges power only "
+                    "within that island. The net's own units there are left out, unless one is a slack."
+                )
 
 
 def _check_fields(plugin: Plugin) -> None:

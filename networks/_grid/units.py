@@ -39,6 +39,7 @@ class DcLine:
     """A link that takes p at `sending_bus` and delivers (1 - loss_fraction) p - loss_mw at `receiving_bus`.
 
     `direction` is -1 where the sending bus is the table's `to_bus`. The cost is in terms of p, as for a `Unit`.
+    `min_mw` is negative only on a line that may run either way. Its ends then swap roles for a negative p.
     """
 
     sending_bus: int
@@ -52,10 +53,11 @@ class DcLine:
     segments: tuple[tuple[float, float], ...]
 
 
-def read_units(net: Any) -> dict[UnitLabel, Unit]:
+def read_units(net: Any, dead_buses: pd.Index) -> dict[UnitLabel, Unit]:
     units: dict[UnitLabel, Unit] = {}
     for name in ("gen", "ext_grid", "sgen", "load"):
         rows = in_service(net, name, "bus")
+        rows = rows.where(~rows.column("bus").isin(dead_buses).to_numpy())
         if name in ("sgen", "load"):
             rows = rows.where(rows.flags("controllable", False))
         if not len(rows):
@@ -82,8 +84,13 @@ def read_dc_lines(net: Any) -> dict[int, DcLine]:
     backwards = (rows.optional("p_mw", 0) < 0) & np.isnan(rows.optional("min_p_mw", np.nan))
     low, high = rows.optional("min_p_mw", 0), rows.optional("max_p_mw", np.inf)
     _check_range(rows, low, high)
+    never_forwards = (low < 0) & (high <= 0)
+    low, high = np.where(never_forwards, [-high, -low], [low, high])
+    backwards |= never_forwards
     percent, fixed = rows.numbers("loss_percent", 0), rows.numbers("loss_mw")
     rows.refuse(percent >= 100, "loss_percent", "Give less than 100.")
+    gaining = fixed + percent / 100 * np.maximum(low, 0) < 0
+    rows.refuse(gaining, "loss_mw", "At its least flow the line would deliver more than it takes. Give 0 or more.")
     costs = read_costs(net, rows)
     lines = {}
     for row, index in enumerate(rows.index):
@@ -102,15 +109,25 @@ def read_loads(net: Any) -> pd.DataFrame:
     return pd.DataFrame({"bus": rows.column("bus").to_numpy(dtype=np.int64), "p_mw": _scaled(rows)}, rows.frame.index)
 
 
-def read_fixed_injection(net: Any) -> Vector:
+def read_storage(net: Any, dead_buses: pd.Index) -> pd.DataFrame:
+    rows = _fixed_storage(net, dead_buses)
+    mw, capacity, floor = _scaled(rows), rows.optional("max_e_mwh", np.inf, 0), rows.optional("min_e_mwh", 0, 0)
+    rows.refuse(floor > capacity, "min_e_mwh", "Give no more than max_e_mwh.")
+    percent = rows.optional("soc_percent", np.nan, 0)
+    rows.refuse(percent > 100, "soc_percent", "Give no more than 100.")
+    limited = np.isfinite(capacity) & (mw != 0)
+    capacity = np.where(limited, capacity, 0)
+    # With no state of charge, a store starts at the end from which it lasts longest.
+    level = np.where(np.isnan(percent), np.where(mw > 0, floor, capacity), capacity * percent / 100)
+    usable_mwh = np.maximum(np.where(mw > 0, capacity - level, level - floor), 0)
+    lasts_h = np.divide(usable_mwh, abs(mw), out=np.full(len(rows), np.inf), where=limited)
+    buses = rows.column("bus").to_numpy(dtype=np.int64)
+    return pd.DataFrame({"bus": buses, "p_mw": mw, "lasts_h": lasts_h}, rows.frame.index)
+
+
+def read_fixed_injection(net: Any, dead_buses: pd.Index) -> Vector:
     """MW into each row of `net.bus` from everything that is neither a unit nor a load."""
-    sgen, storage = _uncontrolled(net, "sgen"), in_service(net, "storage", "bus")
-    storage.refuse(
-        storage.flags("controllable", False),
-        "controllable",
-        "Dispatching it here would ignore its state of charge. "
-        "Set controllable to False to hold it at p_mw, or take it out of service and add storage as a plugin.",
-    )
+    sgen, storage = _uncontrolled(net, "sgen"), _fixed_storage(net, dead_buses)
     motor, shunt = in_service(net, "motor", "bus"), in_service(net, "shunt", "bus")
     shaft_mw = _scaled(motor, "pn_mech_mw") * motor.numbers("loading_percent") / 100
     wards = [in_service(net, name, "bus") for name in ("ward", "xward")]
@@ -124,6 +141,18 @@ def read_fixed_injection(net: Any) -> Vector:
     ]:
         np.add.at(total, rows.find("bus", net.bus), mw)
     return total
+
+
+def _fixed_storage(net: Any, dead_buses: pd.Index) -> Rows:
+    rows = in_service(net, "storage", "bus")
+    controllable = rows.flags("controllable", False)
+    rows.refuse(
+        controllable & ~rows.column("bus").isin(dead_buses).to_numpy(),
+        "controllable",
+        "Dispatching it here would ignore its state of charge. "
+        "Set controllable to False to hold it at p_mw, or take it out of service and add storage as a plugin.",
+    )
+    return rows.where(~controllable)
 
 
 def _uncontrolled(net: Any, name: str) -> Rows:

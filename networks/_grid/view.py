@@ -12,9 +12,19 @@ import pandas as pd
 from gridgas.networks._checks import Indices, Mask, Vector
 from gridgas.networks._errors import InputError, suggest
 from gridgas.networks._grid.branches import fused_buses, read_branches
+from gridgas.networks._grid.dead_buses import dead_buses, slack_buses
+from gridgas.networks._grid.departures import departures
 from gridgas.networks._grid.equations import FlowEquations, SingularError, bridges, components
 from gridgas.networks._grid.tables import check_net, in_service, unknown_bus
-from gridgas.networks._grid.units import DcLine, Unit, read_dc_lines, read_fixed_injection, read_loads, read_units
+from gridgas.networks._grid.units import (
+    DcLine,
+    Unit,
+    read_dc_lines,
+    read_fixed_injection,
+    read_loads,
+    read_storage,
+    read_units,
+)
 from gridgas.networks._types import BranchLabel, UnitLabel
 
 
@@ -23,12 +33,13 @@ class DcGrid:
 
     Arrays by bus follow `buses`, and arrays by branch follow `branches`. A branch's label is its index in `net.line`,
     or a tuple such as `("trafo", 3)` or `("trafo3w", 0, "hv")`. Flow is positive from `from_bus` to `to_bus`.
-    Build a new view after editing the net.
+    `dead` marks the buses that are cut off and cannot run as an island. Build a new view after editing the net.
     """
 
     def __init__(self, net: Any) -> None:
         check_net(net)
         self.net = net
+        self.from_matpower: bool = net.get("converted_from") == "MATPOWER"
         self._live = net.bus["in_service"].to_numpy(dtype=bool)
         self.buses = pd.Index(net.bus.index[self._live], dtype=np.int64, name="bus")
         self._positions = {bus: at for at, bus in enumerate(self.buses.tolist())}
@@ -46,6 +57,7 @@ class DcGrid:
         self._nodes = int(node.max()) + 1
         island = components(self._nodes, self._start, self._end)
         self.island: Indices = pd.factorize(island[self._node])[0]
+        self.dead: Mask = dead_buses(net, pd.Series(self.island, self.buses))
         self._equations = self._factorise(island)
         flows, angles = self._equations.shifted(data.shift_radians[:, None])
         self.shift_mw: Vector = flows[:, 0]
@@ -117,8 +129,8 @@ class DcGrid:
 
     @cached_property
     def units(self) -> dict[UnitLabel, Unit]:
-        """Everything dispatchable, by its index in `net.gen` or by a tuple such as `("ext_grid", 0)`."""
-        return read_units(self.net)
+        """Everything dispatchable and not on a dead bus, by index in `net.gen` or a tuple such as `("sgen", 0)`."""
+        return read_units(self.net, self.buses[self.dead])
 
     @cached_property
     def loads(self) -> pd.DataFrame:
@@ -128,7 +140,17 @@ class DcGrid:
     @cached_property
     def fixed_mw(self) -> Vector:
         """What each bus receives from fixed sgens, storage, motors, shunts and wards."""
-        return np.asarray(read_fixed_injection(self.net)[self._live])
+        return np.asarray(read_fixed_injection(self.net, self.buses[self.dead])[self._live])
+
+    @cached_property
+    def storage(self) -> pd.DataFrame:
+        """`bus` and `p_mw` of every fixed store, as in `fixed_mw`, and `lasts_h` until it is empty or full."""
+        return read_storage(self.net, self.buses[self.dead])
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """Where the net is read otherwise than by pandapower or MATPOWER, in a way that shows in any dispatch."""
+        return tuple(departures(self, self._data.radians_per_mw == 0))
 
     @cached_property
     def dc_lines(self) -> dict[int, DcLine]:
@@ -178,10 +200,8 @@ class DcGrid:
         return np.maximum(low, -self.rating_mw), np.minimum(high, self.rating_mw)
 
     def _factorise(self, island: Indices) -> FlowEquations:
-        gens = in_service(self.net, "gen", "bus")
-        slacks = [in_service(self.net, "ext_grid", "bus"), gens.where(gens.flags("slack", False))]
-        preferred = [self._node[self.buses.get_indexer(rows.column("bus"))] for rows in slacks]
-        candidates = np.concatenate([*preferred, np.arange(self._nodes)])
+        preferred = self._node[self.buses.get_indexer(slack_buses(self.net))]
+        candidates = np.concatenate([preferred, np.arange(self._nodes)])
         references = candidates[np.unique(island[candidates], return_index=True)[1]]
         reactance = self._data.radians_per_mw
         try:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gridgas.core import Candidate, Model, Plugin, register
+from gridgas.plugins._power.departures import note_default_ratings
 
 TOLERANCE_MW = 1e-6
 ROWS_PER_PERIOD = 60  # Relieving the worst overloads relieves most of the rest.
@@ -35,6 +36,9 @@ class LineLimits(Plugin):
         for at, t in broken:
             limits = grid.flow_min_mw[at], grid.flow_max_mw[at]
             candidate.limit_injections("flow", grid.branches[at], t, block.ptdf[at], *limits, offset=grid.shift_mw[at])
+
+    def audit(self, block: Any, model: Model, solution: Candidate) -> None:
+        note_default_ratings(model, solution)
 
 
 def worst_by_period(excess: Any, rating: Any, most: int) -> list[tuple[int, int]]:

@@ -31,7 +31,8 @@ class LineOutages(Plugin):
         flow after outage    |flow[l] + LODF[l, k] * flow[k]| <= emergency rating of l
 
     `emergency_rating` multiplies the normal rating, or is "rate_b" or "rate_c". `branches` lists the outages; the
-    default is all. Outages that split the grid cannot be secured this way, and are published as `splitting`.
+    default is all, and one that is out already is ignored. Outages that split the grid cannot be secured this way,
+    and are published as `splitting`.
     """
 
     emergency_rating: float | str = 1.0
@@ -40,8 +41,10 @@ class LineOutages(Plugin):
     def build(self, block: Any, model: Model) -> None:
         grid = model.grid
         positions = {label: at for at, label in enumerate(grid.branches)}
-        listed = positions if self.branches is None else selection(self.branches, positions, "branches", "branch")
-        lost = np.array([positions[label] for label in listed], dtype=np.intp)
+        listed: Iterable[Any] = positions
+        if self.branches is not None:
+            listed = selection(self.branches, dict.fromkeys([*positions, *_in_tables(model)]), "branches", "branch")
+        lost = np.array([positions[label] for label in listed if label in positions], dtype=np.intp)
         block.lost, block.splitting = lost[~grid.splitting[lost]], lost[grid.splitting[lost]]
         block.rating_mw, block.factors, block.weights = self._rating(model), {}, {}
         if len(block.splitting):
@@ -91,6 +94,19 @@ class LineOutages(Plugin):
         if np.isnan(rating).all():
             raise InputError(f"emergency_rating is {given!r}, but no branch has one. Fill the column {given}_mw.")
         return np.where(np.isnan(rating), grid.rating_mw, rating)
+
+
+def _in_tables(model: Model) -> list[Any]:
+    """Every branch of the net, in service or not. A closed switch that fuses two buses is in service, but no branch."""
+    net, buses = model.grid.net, model.grid.buses
+    couplers = net.switch[net.switch["et"] == "b"]
+    closed = couplers["closed"].astype(bool) & couplers["bus"].isin(buses) & couplers["element"].isin(buses)
+    return [
+        *net.line.index.tolist(),
+        *((table, index) for table in ("trafo", "impedance") for index in net[table].index.tolist()),
+        *(("trafo3w", index, side) for index in net.trafo3w.index.tolist() for side in ("hv", "mv", "lv")),
+        *(("switch", index) for index in couplers.index[~closed].tolist()),
+    ]
 
 
 def _worst_outages(block: Any, model: Model, flow: Any, *, exact: bool = False) -> tuple[Any, Any, Any]:

@@ -56,6 +56,12 @@ def write(case, path):
 
 
 def least_cost(case, dc_lines):
+    """The better of the DC line's directions."""
+    ways = (1, -1) if dc_lines and case["dcline"][0, 9] < 0 else (int(dc_lines),)
+    return min((cost for way in ways if (cost := least_cost_one_way(case, way)) is not None), default=None)
+
+
+def least_cost_one_way(case, direction):
     """A linear program in bus angles. Quadratic costs are met by adding tangents until they are exact."""
     bus, gen = case["bus"], case["gen"]
     at = {number: row for row, number in enumerate(bus[:, 0])}
@@ -83,11 +89,12 @@ def least_cost(case, dc_lines):
         for (mw, height), (run, rise) in zip(points, np.diff(points, axis=0), strict=False):
             at_most_0.append(height * one + rise / run * (p[row] - mw * one) - cost[row])
     link = case["dcline"][0]
-    if dc_lines:
+    if direction:
         received = (1 - link[16]) * sent - link[15] * one
-        balance[at[link[0]]] -= sent
-        balance[at[link[1]]] += received
-        at_most_0 += [sent - link[10] * one, link[9] * one - (received if link[9] < 0 else sent)]
+        sending, receiving = link[:2][::direction]
+        balance[at[sending]] -= sent
+        balance[at[receiving]] += received
+        at_most_0 += [-sent, direction * sent - link[10] * one, link[9] * one - direction * sent]
     bounds = [(row[8], row[8]) if row[1] == 3 else (None, None) for row in bus]
     bounds += [*gen[:, [9, 8]], *[(None, None)] * (len(gen) + 1), (1, 1)]
     x = np.zeros(len(unit))

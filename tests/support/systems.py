@@ -33,6 +33,7 @@ def grid(units, loads, lines=(), buses=()):
     for index, (start, end, x_pu, limit) in enumerate(lines, 1):
         ka = (limit or 1e7) / KV / math.sqrt(3)
         pp.create_line_from_parameters(net, start, end, 1, 0, x_pu * KV**2 / 100, 0, ka, index=index)
+    net.line["max_loading_percent"] = 100.0
     return net
 
 

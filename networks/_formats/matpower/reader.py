@@ -37,6 +37,7 @@ def read_matpower(path: str | os.PathLike[str], *, dc_lines: bool | None = None)
     case = read_case(path)
     net = copy.deepcopy(_empty_net())
     net.name, net.sn_mva = Path(path).stem, case.base_mva
+    net["converted_from"] = "MATPOWER"  # So that a result's notes compare it with the right tool.
     branch = _branches(case)
     is_transformer = ~branch["TAP"].isin([0, 1]) | (branch["SHIFT"] != 0)
     with np.errstate(all="ignore"):
@@ -252,11 +253,6 @@ def _add_dc_lines(net: Any, case: Case, wanted: bool | None) -> None:
             stacklevel=3,
         )
     held = net.gen[net.gen["in_service"]].groupby("bus")["vm_pu"].last()
-    # MATPOWER applies a negative limit at the to-bus, after losses; the table has both limits at the from-bus.
-    low, high = (
-        line[limit].where(line[limit] >= 0, (line[limit] + line["LOSS0"]) / (1 - line["LOSS1"]))
-        for limit in ("PMIN", "PMAX")
-    )
     _fill(
         net,
         "dcline",
@@ -268,8 +264,9 @@ def _add_dc_lines(net: Any, case: Case, wanted: bool | None) -> None:
         loss_mw=line["LOSS0"],
         vm_from_pu=line["F_BUS"].map(held).fillna(line["VF"]),
         vm_to_pu=line["T_BUS"].map(held).fillna(line["VT"]),
-        min_p_mw=low,
-        max_p_mw=high,
+        # MATPOWER applies a negative limit at the to-bus, so either sign limits what is sent.
+        min_p_mw=line["PMIN"],
+        max_p_mw=line["PMAX"],
         min_q_from_mvar=line["QMINF"],
         max_q_from_mvar=line["QMAXF"],
         min_q_to_mvar=line["QMINT"],
