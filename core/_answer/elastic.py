@@ -73,7 +73,10 @@ class Elastic:
             enough = self.period is not None or not self.separate(point.x[:width])
             if enough or patience.remaining <= 0:
                 break
-        excess = point.x[kept[:width].sum() :]
+        x = np.zeros(len(kept))
+        x[kept] = point.x
+        self.problem.load(x[:width])
+        excess = x[width:]
         entries = [
             side.tag.entry("max" if side.sign > 0 else "min", side.limit + side.sign * amount, side.limit)
             for side, amount in zip(sides, excess.tolist(), strict=True)

@@ -58,6 +58,7 @@ def explain_response(problem: Problem, x: Vector, priced: bool) -> InfeasibleErr
     """The leader's limits that the follower's response x breaks, when none of its responses meets them all."""
     rows, index = problem.program.rows, problem.assembly.horizon.index
     activity, entries = rows.matrix @ x, []
+    problem.load(x)
     for row in np.flatnonzero(broken_rows(problem, x)):
         side, limit = ("max", rows.upper[row]) if activity[row] > rows.upper[row] else ("min", rows.lower[row])
         entries.append(rows.tags[row].entry(side, activity[row], limit))

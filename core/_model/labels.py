@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -14,10 +14,12 @@ LIMIT_COLUMNS = ["plugin", "constraint", "kind", "element", "quantity", "period"
 
 @dataclass(frozen=True)
 class Description:
+    """`display` is one function for the component, or one for each index, which may read the variables' values."""
+
     quantity: str
     unit: str = ""
     kind: str = ""
-    display: Callable[[float], float] | None = None
+    display: Callable[[float], float] | Mapping[Any, Callable[[float], float]] | None = None
     listed: bool = True
 
 
@@ -52,12 +54,13 @@ class Tag(NamedTuple):
     offset: float = 0.0
 
     def entry(self, side: str, value: float, limit: float) -> tuple[Any, ...]:
-        """A row of a table of limits, with the period still a position."""
+        """A row of a table of limits, with the period still a position. The solution must be loaded."""
         family, value, limit = self.family, value + self.offset, limit + self.offset
         about = family.description or Description(family.name)
         element, period = family.locate(self.key)
         if about.display:
-            value, limit = about.display(value), about.display(limit)
+            display = about.display[self.key] if isinstance(about.display, Mapping) else about.display
+            value, limit = display(value), display(limit)
         return family.plugin, family.name, about.kind, element, about.quantity, period, side, value, limit, about.unit
 
 

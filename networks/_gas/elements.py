@@ -15,6 +15,8 @@ from gridgas.networks._checks import check_number, check_order, check_values
 from gridgas.networks._errors import InputError
 from gridgas.networks._types import GasName, Profile
 
+Bypass = bool | Literal["reverse"]
+
 
 @dataclass(slots=True)
 class Node:
@@ -40,7 +42,7 @@ class Link:
     name: GasName
     from_node: GasName
     to_node: GasName
-    kind: Literal["pipe", "resistor", "short_pipe", "valve", "compressor", "regulator"]
+    kind: Literal["pipe", "resistor", "short_pipe", "valve", "compressor", "regulator", "flow_control"]
     min_flow: float | None = None
     max_flow: float | None = None
     open: bool = True
@@ -58,6 +60,8 @@ class Link:
         _optional(self, "max_flow", minimum=0 if self.min_flow is None else -math.inf)
         check_order(self.min_flow, self.max_flow, "min_flow", "max_flow")
         _flag(self, "open")
+        if self.kind == "flow_control" and (self.min_flow is None or self.min_flow != self.max_flow):
+            raise InputError(f"min_flow is {self.min_flow} and max_flow is {self.max_flow}. Set both to its one flow.")
 
 
 @dataclass(slots=True)
@@ -80,7 +84,7 @@ class Station(Link):
     p_out: float | None = None
     min_ratio: float = 1.0
     max_ratio: float | None = None
-    bypass: bool = False
+    bypass: Bypass = False
     bus: int | None = None
     p_mw: float = 0.0
     mw_per_flow: float = 0.0
@@ -99,7 +103,10 @@ class Station(Link):
         check_number(self.p_mw, "p_mw", 0)
         check_number(self.mw_per_flow, "mw_per_flow", 0)
         check_number(self.fuel_share, "fuel_share", 0, 1)
-        _flag(self, "bypass")
+        if not (
+            isinstance(self.bypass, bool | np.bool_) or (isinstance(self.bypass, str) and self.bypass == "reverse")
+        ):
+            raise InputError(f'bypass is {self.bypass!r}. Give True or False, or "reverse" for reverse flow only.')
         if not self.bypass and self.max_flow is not None and self.max_flow < 0:
             raise InputError(f"max_flow is {self.max_flow:g}, but gas only goes forwards. Raise it, or set bypass.")
         if self.bus is not None and (isinstance(self.bus, bool) or not isinstance(self.bus, Integral)):
@@ -110,7 +117,10 @@ class Station(Link):
 
 @dataclass(slots=True)
 class Well:
-    """Costs price * q + quadratic_cost * q^2 an hour, for q the quantity in an hour, plus any `price_steps`."""
+    """Costs price * q + quadratic_cost * q^2 an hour, for q the quantity in an hour, plus any `price_steps`.
+
+    With `takes_surplus` and a `min_flow` of 0, the flow may also be negative, and the well pays nothing for that gas.
+    """
 
     name: GasName
     node: GasName
@@ -119,8 +129,10 @@ class Well:
     price: Profile | None = None
     quadratic_cost: float = 0.0
     price_steps: Sequence[tuple[float, float]] = ()
+    takes_surplus: bool = False
 
     def _check(self, vacuum: float) -> None:
+        _flag(self, "takes_surplus")
         check_values(self.min_flow, "min_flow")
         if self.max_flow is not None:
             check_values(self.max_flow, "max_flow", infinite=True)

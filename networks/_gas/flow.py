@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import copy
 import math
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from gridgas.networks._checks import Vector, check_values
-from gridgas.networks._errors import InfeasibleError, InputError, SolverError, suggest
+from gridgas.networks._checks import Indices, Vector
+from gridgas.networks._errors import InfeasibleError, InputError, SolverError
 from gridgas.networks._gas import pressure_rules, topology, weymouth
 from gridgas.networks._gas.elements import Link, Pipe, Station
+from gridgas.networks._gas.flow_inputs import by_element, columns, injection_table
 from gridgas.networks._types import GasName
 
 if TYPE_CHECKING:
@@ -21,6 +24,7 @@ if TYPE_CHECKING:
 
 # By station: the squared outlet pressure is gain * the squared inlet pressure + lift.
 Settings = Mapping[GasName, tuple[Any, float]]
+Names = frozenset[GasName]
 MAX_PASSES = 200
 
 
@@ -34,35 +38,44 @@ class GasFlow:
     violations: pd.DataFrame
 
 
+class _Given(NamedTuple):
+    """What a steady flow is asked for, in the periods at `positions`."""
+
+    positions: Indices
+    injection: pd.DataFrame
+    pressures: dict[GasName, Vector]
+    ratios: dict[GasName, Vector]
+
+    def only(self, rows: list[int]) -> _Given:
+        pressures, ratios = (
+            {name: values[rows] for name, values in by.items()} for by in (self.pressures, self.ratios)
+        )
+        return _Given(self.positions[rows], self.injection.iloc[rows], pressures, ratios)
+
+
+class _Steady(NamedTuple):
+    """A steady flow with each station in one mode. It is true only if the last two tables are all zero."""
+
+    flow: pd.DataFrame
+    squared: pd.DataFrame
+    injection: pd.DataFrame
+    contradicted: pd.DataFrame  # By link: whether another lossless path overrules its pressures.
+    shortfall: pd.DataFrame  # By node: what its group lacks, where no pressure is held to supply it.
+
+
 def solve_flow(gas: GasNetwork, injections: Any, pressures: Any, ratios: Any) -> GasFlow:
-    table, single = _injection_table(gas, injections)
-    settings = _settings(gas, _mapping(ratios, "ratios"), len(table))
-    outlets = {name: gas.links[name].to_node for name, (_, lift) in settings.items() if lift}
-    held = _held(gas, _mapping(pressures, "pressures"), len(table))
-    for name, node in outlets.items():
-        if node in held and np.allclose(held[node], settings[name][1], rtol=1e-12, atol=0):
-            del held[node]  # The station is what holds this node, so the gas comes through the station.
-    opened = [link for link in gas.links.values() if link.open]
-    links = topology.without_lossless_loops(gas, opened, held, outlets)
-    anchored = {*held, *(link.to_node for link in links if link.name in outlets)}
-    groups = topology.parts(gas, [link for link in links if link.name not in outlets])
-    floating = [group for group in groups if anchored.isdisjoint(group)]
+    table, single = injection_table(gas, injections)
+    periods, stations = len(table), [station.name for station in pressure_rules.stations(gas)]
+    ratios = by_element(ratios, stations, "ratios", "compressor or regulator in service", periods, 1e-6)
+    pressures = by_element(pressures, gas.nodes, "pressures", "gas node", periods, gas.vacuum)
+    positions, states = zip(*_with_bypasses(gas, _Given(np.arange(periods), table, pressures, ratios)), strict=True)
+    order = np.argsort(np.concatenate(positions))
+    flow, squared, injection, contradicted, shortfall = (
+        pd.concat(tables).iloc[order].set_axis(table.index) for tables in zip(*states, strict=True)
+    )
 
-    # Compressors burn a share of their own flow, which is not known until it has been solved for.
-    fuel = table * 0.0
-    for _ in range(MAX_PASSES):
-        flow, squared = _at_best_levels(gas, links, settings, table - fuel, held, floating)
-        if len(links) < len(opened):
-            flow = topology.reroute(gas, flow, held, pressure_rules.working(gas, squared))
-        before, fuel = fuel, _fuel(gas, flow)
-        if np.allclose(fuel, before, rtol=0, atol=1e-10 * np.abs(flow.to_numpy()).max(initial=0)):
-            break
-    else:
-        raise SolverError("The compressors' fuel did not settle. Check that each fuel_share is a small fraction.")
-
-    _require_agreement(gas, settings, squared)
-    injection = _net_outflow(gas, flow) + fuel
-    _require_balance(gas, injection, table, [group[0] for group in floating])
+    _require_agreement(gas, contradicted)
+    _require_balance(gas, shortfall, table)
     if (squared < -pressure_rules.NEAR_VACUUM).any(axis=None):
         period, at = np.unravel_index(np.argmin(squared.to_numpy()), squared.shape)
         raise InfeasibleError(
@@ -74,12 +87,12 @@ def solve_flow(gas: GasNetwork, injections: Any, pressures: Any, ratios: Any) ->
 
 
 def check_schedule(gas: GasNetwork, injections: Any, flows: pd.DataFrame, pressures: pd.DataFrame | None) -> GasFlow:
-    table, _ = _injection_table(gas, injections)
-    passive = topology.without_lossless_loops(gas, _passive(link for link in gas.links.values() if link.open))
+    table, _ = injection_table(gas, injections)
+    passive = [link for link in topology.hydraulic_links(gas) if not isinstance(link, Station)]
+    passive = topology.without_lossless_loops(gas, passive)
     computed = {link.name for link in passive}
     given = [name for name, link in gas.links.items() if link.open and name not in computed]
-    set_flow = _columns(flows, "flows", given, table.index)
-    set_flow = set_flow.reindex(columns=topology.labels(gas.links, "link"), fill_value=0.0)
+    set_flow = _by_link(gas, columns(flows, "flows", given, table.index, defaults=topology.controlled_flows(gas)))
 
     anchors = pressure_rules.anchors(gas)
     zones = topology.parts(gas, passive)
@@ -88,40 +101,100 @@ def check_schedule(gas: GasNetwork, injections: Any, flows: pd.DataFrame, pressu
     flow, squared = _newton(gas, passive, {}, remaining, {node: np.zeros(len(table)) for node in references})
     flow += set_flow
     injection = _net_outflow(gas, flow)
-    _require_balance(gas, injection, table, references)
+    _require_balance(gas, _shortfall(injection, table, zones), table)
 
     if pressures is None:
         squared = pressure_rules.best_levels(gas, zones, flow, squared, anchors)
     else:
-        stated = _columns(pressures, "pressures", [n for n in references if n not in anchors], table.index, gas.vacuum)
+        stated = columns(pressures, "pressures", [n for n in references if n not in anchors], table.index, gas.vacuum)
         levels = {**dict((((stated - gas.vacuum) / gas.typical_pressure) ** 2).items()), **anchors}
         shift = {node: levels[reference] for zone, reference in zip(zones, references, strict=True) for node in zone}
         squared += pd.DataFrame(shift, index=table.index).reindex(columns=squared.columns).to_numpy(float)
     return _result(gas, flow, squared, injection, fixed=True, single=False)
 
 
-def known(names: Iterable[GasName], choices: Any, field: str, kind: str) -> None:
-    for name in names:
-        if not pd.api.types.is_hashable(name) or name not in choices:
-            raise InputError(f"{field} names {name!r}, which is not a {kind}. {suggest(name, choices)}")
+def _with_bypasses(
+    gas: GasNetwork, given: _Given, bypassed: Names = frozenset(), retried: Names = frozenset()
+) -> Iterator[tuple[Indices, _Steady]]:
+    """The steady flow for each group of periods that has the same bypasses open.
 
-
-def _held(gas: GasNetwork, pressures: Mapping[GasName, Any], periods: int) -> dict[GasName, Vector]:
-    known(pressures, gas.nodes, "pressures", "gas node")
-    fixed = {name: node.p_fixed for name, node in gas.nodes.items() if node.p_fixed is not None} | dict(pressures)
-    typical, vacuum = gas.typical_pressure, gas.vacuum
-    return {
-        n: ((_by_period(p, f"pressures[{n!r}]", periods, vacuum) - vacuum) / typical) ** 2 for n, p in fixed.items()
+    A bypass opens where its station cannot work. If gas then goes forwards through it, the station is tried again, but
+    only once, so that the search ends.
+    """
+    view = copy.copy(gas)
+    view.links = {
+        name: Link(name, link.from_node, link.to_node, link.kind, link.min_flow, link.max_flow)
+        if name in bypassed
+        else link
+        for name, link in gas.links.items()
     }
+    state = _steady(view, given)
+    slack, settings = pressure_rules.flow_tolerance(gas, state.flow), _settings(gas, given.ratios)
+    opens: dict[GasName, Any] = {}
+    for station in pressure_rules.stations(gas):
+        name, flow = station.name, state.flow[station.name].to_numpy()
+        if name in bypassed:
+            opens[name] = (flow <= slack) | (name in retried)
+        elif station.bypass and np.any(settings[name][0] != 1):
+            starved = (state.shortfall[station.from_node].to_numpy() > slack) & bool(settings[name][1])
+            opens[name] = (flow < -slack) | state.contradicted[name].to_numpy() | starved
+    groups = defaultdict(list)
+    for row in range(len(given.positions)):
+        groups[frozenset(name for name, is_open in opens.items() if is_open[row])].append(row)
+    if list(groups) == [bypassed]:
+        yield (
+            given.positions,
+            state._replace(squared=state.squared * (view.typical_pressure / gas.typical_pressure) ** 2),
+        )
+        return
+    for wanted, rows in groups.items():
+        yield from _with_bypasses(gas, given.only(rows), wanted, retried | (bypassed - wanted))
 
 
-def _settings(gas: GasNetwork, ratios: Mapping[GasName, Any], periods: int) -> Settings:
-    stations = {station.name: station for station in pressure_rules.stations(gas)}
-    known(ratios, stations, "ratios", "compressor or regulator in service")
+def _steady(gas: GasNetwork, given: _Given) -> _Steady:
+    table, settings, held = given.injection, _settings(gas, given.ratios), _held(gas, given)
+    outlets = {name: gas.links[name].to_node for name, (_, lift) in settings.items() if lift}
+    for name, node in outlets.items():
+        if node in held and np.allclose(held[node], settings[name][1], rtol=1e-12, atol=0):
+            del held[node]  # The station is what holds this node, so the gas comes through the station.
+    opened = topology.hydraulic_links(gas)
+    links = topology.without_lossless_loops(gas, opened, held, outlets)
+    anchored = {*held, *(link.to_node for link in links if link.name in outlets)}
+    groups = topology.parts(gas, [link for link in links if link.name not in outlets])
+    floating = [group for group in groups if anchored.isdisjoint(group)]
+    controlled = _by_link(gas, pd.DataFrame(topology.controlled_flows(gas), table.index))
+    remaining = table - _net_outflow(gas, controlled)
+
+    # Compressors burn a share of their own flow, which is not known until it has been solved for.
+    fuel = table * 0.0
+    for _ in range(MAX_PASSES):
+        flow, squared = _at_best_levels(gas, links, settings, remaining - fuel, held, floating)
+        if len(links) < len(opened):
+            flow = topology.reroute(gas, flow, held, pressure_rules.working(gas, flow, squared))
+        before, fuel = fuel, _fuel(gas, flow)
+        if np.allclose(fuel, before, rtol=0, atol=1e-10 * np.abs(flow.to_numpy()).max(initial=0)):
+            break
+    else:
+        raise SolverError("The compressors' fuel did not settle. Check that each fuel_share is a small fraction.")
+
+    flow += controlled
+    injection = _net_outflow(gas, flow) + fuel
+    return _Steady(
+        flow, squared, injection, _contradicted(gas, settings, squared), _shortfall(injection, table, floating)
+    )
+
+
+def _held(gas: GasNetwork, given: _Given) -> dict[GasName, Vector]:
+    periods, typical = len(given.positions), gas.typical_pressure
+    fixed = {name: np.full(periods, node.p_fixed) for name, node in gas.nodes.items() if node.p_fixed is not None}
+    return {name: ((p - gas.vacuum) / typical) ** 2 for name, p in (fixed | given.pressures).items()}
+
+
+def _settings(gas: GasNetwork, ratios: Mapping[GasName, Vector]) -> Settings:
     settings: dict[GasName, tuple[Any, float]] = {}
-    for name, station in stations.items():
-        if name in ratios:
-            settings[name] = (_by_period(ratios[name], f"ratios[{name!r}]", periods, 1e-6) ** 2, 0.0)
+    for station in pressure_rules.stations(gas):
+        if (name := station.name) in ratios:
+            settings[name] = (ratios[name] ** 2, 0.0)
         elif station.p_out is not None:
             settings[name] = (0.0, ((station.p_out - gas.vacuum) / gas.typical_pressure) ** 2)
         else:
@@ -164,10 +237,7 @@ def _newton(
     held_squared = np.array(list(held.values())).reshape(len(held), periods).T
     flow, squared = weymouth.solve(equations, injection.to_numpy(float), held_squared)
     flows = pd.DataFrame(flow, index=injection.index, columns=topology.labels([link.name for link in links], "link"))
-    return (
-        flows.reindex(columns=topology.labels(gas.links, "link"), fill_value=0.0),
-        pd.DataFrame(squared, index=injection.index, columns=injection.columns),
-    )
+    return _by_link(gas, flows), pd.DataFrame(squared, index=injection.index, columns=injection.columns)
 
 
 def _fuel(gas: GasNetwork, flow: pd.DataFrame) -> pd.DataFrame:
@@ -189,86 +259,51 @@ def _result(
     return GasFlow(flow + 0.0, pressure, injection + 0.0, violations)
 
 
-def _require_agreement(gas: GasNetwork, settings: Settings, squared: pd.DataFrame) -> None:
+def _contradicted(gas: GasNetwork, settings: Settings, squared: pd.DataFrame) -> pd.DataFrame:
     """Links that were left out of the equations must obey them all the same."""
-    s = dict(zip(squared.columns, squared.to_numpy().T, strict=True))
+    s, broken = dict(zip(squared.columns, squared.to_numpy().T, strict=True)), {}
+    for link in topology.hydraulic_links(gas):
+        if not isinstance(link, Pipe):
+            gain, lift = settings.get(link.name, (1.0, 0.0))
+            broken[link.name] = ~np.isclose(s[link.to_node], gain * s[link.from_node] + lift, rtol=1e-7, atol=1e-12)
+    return pd.DataFrame(broken, squared.index)
+
+
+def _require_agreement(gas: GasNetwork, contradicted: pd.DataFrame) -> None:
     for name, link in gas.links.items():
-        if link.open and not isinstance(link, Pipe):
-            gain, lift = settings.get(name, (1.0, 0.0))
-            if not np.allclose(s[link.to_node], gain * s[link.from_node] + lift, rtol=1e-7, atol=1e-12):
-                raise InputError(
-                    f"{link.kind.replace('_', ' ')} {name!r} and another path with no pipe in it ask for different "
-                    f"pressures at gas node {link.to_node!r}. Shut one of the two, or make their ratios and fixed "
-                    "pressures agree."
-                )
-
-
-def _require_balance(gas: GasNetwork, needed: pd.DataFrame, given: pd.DataFrame, nodes: list[GasName]) -> None:
-    tolerance = 1e-6 * max(float(np.abs(given.to_numpy(float)).sum(axis=1).max()), 1.0 / gas.mw_per_flow)
-    for node in nodes:
-        shortfall = needed[node].to_numpy() - given[node].to_numpy()
-        worst = int(np.argmax(np.abs(shortfall)))
-        if abs(shortfall[worst]) > tolerance:
+        if name in contradicted and contradicted[name].any():
             raise InputError(
-                f"The injections around gas node {node!r} are {abs(shortfall[worst]):g} {gas.flow_unit} "
-                f"{'short' if shortfall[worst] > 0 else 'in excess'} in period {given.index[worst]}. "
+                f"{link.kind.replace('_', ' ')} {name!r} and another path with no pipe in it ask for different "
+                f"pressures at gas node {link.to_node!r}. Shut one of the two, or make their ratios and fixed "
+                "pressures agree."
+            )
+
+
+def _shortfall(needed: pd.DataFrame, given: pd.DataFrame, groups: list[list[GasName]]) -> pd.DataFrame:
+    """What the group of each node needs beyond its given injections; zero for a node in none."""
+    lacking, shortfall = needed.to_numpy() - given.to_numpy(), np.zeros(given.shape)
+    for group in groups:
+        members = given.columns.get_indexer(group)
+        shortfall[:, members] = lacking[:, members].sum(axis=1, keepdims=True)
+    return pd.DataFrame(shortfall, given.index, given.columns)
+
+
+def _require_balance(gas: GasNetwork, shortfall: pd.DataFrame, given: pd.DataFrame) -> None:
+    tolerance = 1e-6 * max(float(np.abs(given.to_numpy(float)).sum(axis=1).max()), 1.0 / gas.mw_per_flow)
+    for node, lacking in zip(shortfall.columns, shortfall.to_numpy().T, strict=True):
+        worst = int(np.argmax(np.abs(lacking)))
+        if abs(lacking[worst]) > tolerance:
+            raise InputError(
+                f"The injections around gas node {node!r} are {abs(lacking[worst]):g} {gas.flow_unit} "
+                f"{'short' if lacking[worst] > 0 else 'in excess'} in period {given.index[worst]}. "
                 "Balance them, or fix the pressure of a node there so that it supplies the difference."
             )
 
 
-def _injection_table(gas: GasNetwork, injections: Any) -> tuple[pd.DataFrame, bool]:
-    """Period by node, and whether it was given as a single set of numbers."""
-    given = _mapping(injections, "injections")
-    known(given, gas.nodes, "injections", "gas node")
-    values = {node: check_values(value, f"injections[{node!r}]") for node, value in given.items()}
-    lengths = [len(value) for value in values.values() if value.ndim]
-    indexes = [item.index for item in given.values() if isinstance(item, pd.Series)]
-    if isinstance(injections, pd.DataFrame):
-        indexes = [injections.index]
-    if any(not index.equals(indexes[0]) for index in indexes):
-        raise InputError("injections has Series with different indexes. Give them all the same periods.")
-    index = indexes[0] if indexes else pd.RangeIndex(lengths[0] if lengths else 1)
-    if injections is None or len(index) == 0:
-        raise InputError("injections has no periods. Map gas nodes to flows, or give a table with at least one row.")
-    table = np.zeros((len(index), len(gas.nodes)))
-    for at, (node, value) in zip(topology.positions(gas, values), values.items(), strict=True):
-        table[:, at] = _by_period(value, f"injections[{node!r}]", len(index))
-    return pd.DataFrame(table, index=index, columns=topology.labels(gas.nodes, "node")), not (indexes or lengths)
-
-
-def _mapping(given: Any, field: str) -> dict[GasName, Any]:
-    if given is None:
-        return {}
-    if not isinstance(given, pd.DataFrame | pd.Series | Mapping):
-        raise InputError(f"{field} is a {type(given).__name__}. Map names to values, or give a column for each name.")
-    names = pd.Index(list(given.keys()), dtype=object, tupleize_cols=False)
-    if names.has_duplicates:
-        raise InputError(f"{field} names {names[names.duplicated()][0]!r} twice. Give each name once.")
-    return dict(given.items())
-
-
-def _columns(table: Any, field: str, names: list[GasName], index: pd.Index, minimum: float = -math.inf) -> pd.DataFrame:
-    if not isinstance(table, pd.DataFrame) or len(table) != len(index):
-        raise InputError(f"{field} must be a table with a row for each of the {len(index)} periods of the injections.")
-    given = _mapping(table, field)
-    for name in names:
-        if name not in given:
-            raise InputError(f"{field} has no column {name!r}, which the injections alone do not decide. Add it.")
-    values = {name: check_values(given[name], f"{field}[{name!r}]", minimum) for name in names}
-    return pd.DataFrame(values, index=index, dtype=float)
+def _by_link(gas: GasNetwork, flows: pd.DataFrame) -> pd.DataFrame:
+    return flows.reindex(columns=topology.labels(gas.links, "link"), fill_value=0.0)
 
 
 def _net_outflow(gas: GasNetwork, flow: pd.DataFrame) -> pd.DataFrame:
     outflow = topology.incidence(gas, list(gas.links.values())) @ flow.to_numpy(float).T
     return pd.DataFrame(outflow.T, index=flow.index, columns=topology.labels(gas.nodes, "node"))
-
-
-def _by_period(value: Any, field: str, periods: int, minimum: float = -math.inf) -> Vector:
-    values = check_values(value, field, minimum)
-    if values.ndim and len(values) != periods:
-        raise InputError(f"{field} has {len(values)} values for {periods} periods. Give one number, or one per period.")
-    return np.broadcast_to(values, periods)
-
-
-def _passive(links: Iterable[Link]) -> list[Link]:
-    return [link for link in links if not isinstance(link, Station)]

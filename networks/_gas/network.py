@@ -14,9 +14,9 @@ import pandas as pd
 from gridgas.networks._checks import check_number
 from gridgas.networks._errors import InputError, suggest
 from gridgas.networks._gas import flow as _gas_flow
-from gridgas.networks._gas import topology
+from gridgas.networks._gas import flow_inputs, topology
 from gridgas.networks._gas import units as _units
-from gridgas.networks._gas.elements import Link, Load, Node, Pipe, Station, Well
+from gridgas.networks._gas.elements import Bypass, Link, Load, Node, Pipe, Station, Well
 from gridgas.networks._types import GasName, Profile
 
 
@@ -49,6 +49,11 @@ class GasNetwork:
 
     def __post_init__(self) -> None:
         self.check()
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in _units.UNITS and isinstance(value, str):
+            value = _units.spelling(value, _units.UNITS[name])
+        super().__setattr__(name, value)
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{len(getattr(self, what))} {what}" for what in ("nodes", "links", "wells", "loads"))
@@ -144,6 +149,12 @@ class GasNetwork:
         """A short pipe when open, and no link at all when shut. The dispatch never moves it."""
         self._add(self.links, Link(name, from_node, to_node, "valve", min_flow, max_flow, open))
 
+    def add_flow_control(self, name: GasName, from_node: GasName, to_node: GasName, flow: float) -> None:
+        """A link that carries exactly `flow`, whatever the pressures at its ends."""
+        with _naming("flow control", name):
+            check_number(flow, "flow")
+        self._add(self.links, Link(name, from_node, to_node, "flow_control", flow, flow))
+
     def add_regulator(
         self,
         name: GasName,
@@ -153,11 +164,11 @@ class GasNetwork:
         p_out: float | None = None,
         min_ratio: float = 0.0,
         max_ratio: float = 1.0,
-        bypass: bool = False,
+        bypass: Bypass = False,
         min_flow: float | None = None,
         max_flow: float | None = None,
     ) -> None:
-        """Lowers the pressure of forward flow. With `bypass`, gas may instead pass either way at equal pressure."""
+        """Lowers the pressure of forward flow. `bypass` is as in `add_compressor`."""
         ends = (name, from_node, to_node)
         self._add(
             self.links, Station(*ends, "regulator", min_flow, max_flow, True, p_out, min_ratio, max_ratio, bypass)
@@ -173,7 +184,7 @@ class GasNetwork:
         ratio: float | None = None,
         min_ratio: float = 1.0,
         max_ratio: float | None = None,
-        bypass: bool = False,
+        bypass: Bypass = False,
         bus: int | None = None,
         p_mw: float = 0.0,
         mw_per_flow: float = 0.0,
@@ -185,7 +196,7 @@ class GasNetwork:
         """Raises the pressure of forward flow: to `p_out`, by a fixed `ratio`, or by any ratio in a range.
 
         It draws p_mw + mw_per_flow * flow at `bus`, and burns fuel_share * flow at `fuel_node` (its inlet by default).
-        With `bypass`, gas may instead pass either way at equal pressure.
+        With `bypass=True`, gas may instead pass either way at equal pressure; with "reverse", only backwards.
         """
         if ratio is not None:
             with _naming("compressor", name):
@@ -217,7 +228,7 @@ class GasNetwork:
     def check(self) -> None:
         """Raise `InputError` if anything is wrong, as it may be after an edit. Every calculation calls this."""
         with _naming("gas network", None):
-            for what, known in (("flow_unit", _units.FLOW_UNITS), ("pressure_unit", _units.PRESSURE_UNITS)):
+            for what, known in _units.UNITS.items():
                 if not isinstance(unit := getattr(self, what), str) or unit not in known:
                     raise InputError(f"{what} is {unit!r}. Choose from {', '.join(known)}.")
             for what, (low, high) in _units.PLAUSIBLE.items():
@@ -283,7 +294,7 @@ class GasNetwork:
         a tree, parallel pipes included; around a loop they are a linear estimate, so use `solve_flow` there.
         """
         self.check()
-        _gas_flow.known([] if slack is None else [slack], self.nodes, "slack", "gas node")
+        flow_inputs.known([] if slack is None else [slack], self.nodes, "slack", "gas node")
         return topology.shift_factors(self, slack)
 
     def solve_flow(
@@ -296,9 +307,10 @@ class GasNetwork:
         """Steady flows and pressures for net `injections` by node: a mapping, or a period-by-node table.
 
         Nodes with `p_fixed`, or named in `pressures`, supply whatever balances. A compressor or regulator works at its
-        entry in `ratios`, else holds `p_out`, else takes its ratio nearest to 1. Where nothing fixes the pressure, the
-        level that breaks the limits least is chosen. Compressors burn their fuel on top of `injections`; the network's
-        wells and loads are not read. Raises `InfeasibleError` if no real pressure can serve the demand.
+        entry in `ratios`, else holds `p_out`, else takes its ratio nearest to 1; its bypass, if it has one, opens to
+        reverse flow. Where nothing fixes the pressure, the level that breaks the limits least is chosen. Compressors
+        burn their fuel on top of `injections`; the network's wells and loads are not read. Raises `InfeasibleError` if
+        no real pressure can serve the demand.
         """
         self.check()
         return _gas_flow.solve_flow(self, injections, pressures, ratios)

@@ -41,7 +41,7 @@ def violations(gas: GasNetwork, flow: pd.DataFrame, squared: pd.DataFrame, *, fi
     s = dict(zip(squared.columns, squared.to_numpy().T, strict=True))
     f = dict(zip(flow.columns, flow.to_numpy().T, strict=True))
     p = {node: np.sqrt(np.maximum(values, 0)) * typical + vacuum for node, values in s.items()}
-    flow_slack, modes = _flow_slack(gas, flow), working(gas, squared)
+    flow_slack, modes = flow_tolerance(gas, flow), working(gas, flow, squared)
 
     def record(what: tuple[str, GasName, str], side: str, broken: Mask, value: Vector, limit: Any, unit: str) -> None:
         for t in np.flatnonzero(broken):
@@ -79,12 +79,14 @@ def violations(gas: GasNetwork, flow: pd.DataFrame, squared: pd.DataFrame, *, fi
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
-def working(gas: GasNetwork, squared: pd.DataFrame) -> pd.DataFrame:
+def working(gas: GasNetwork, flow: pd.DataFrame, squared: pd.DataFrame) -> pd.DataFrame:
     """Period by station: whether it is under its own rules, as it is unless bypassed at equal pressures."""
-    modes = {}
+    modes, flow_slack = {}, flow_tolerance(gas, flow)
     for station in stations(gas):
         inlet, outlet = squared[station.from_node].to_numpy(), squared[station.to_node].to_numpy()
         modes[station.name] = _beyond(outlet, inlet, "min") | _beyond(outlet, inlet, "max") | (not station.bypass)
+        if station.bypass == "reverse":
+            modes[station.name] |= flow[station.name].to_numpy() > flow_slack
     return pd.DataFrame(modes, index=squared.index)
 
 
@@ -136,9 +138,11 @@ def best_levels(
         low, high = station.min_ratio, math.inf if station.max_ratio is None else station.max_ratio
         bypassed = None
         if station.bypass and response is None:
-            backwards = flow[station.name].to_numpy() < -_flow_slack(gas, flow)
+            backwards = flow[station.name].to_numpy() < -flow_tolerance(gas, flow)
             if station.p_out is None and low <= 1 <= high:
                 switch = fit.switch(backwards, backwards)  # Going forwards, the bypass is just a ratio of 1.
+            elif station.bypass == "reverse":
+                switch = fit.switch(backwards, flow[station.name].to_numpy() <= flow_tolerance(gas, flow))
             else:
                 switch = fit.switch(backwards, np.ones(periods, dtype=bool))
             bypassed = (switch, True)
@@ -202,7 +206,7 @@ class _Fit:
             bounds[undecided] = found.x[undecided].round()[:, None]
 
 
-def _flow_slack(gas: GasNetwork, flow: pd.DataFrame) -> float:
+def flow_tolerance(gas: GasNetwork, flow: pd.DataFrame) -> float:
     return TOLERANCE * max(float(np.abs(flow.to_numpy(float)).max(initial=0)), 1 / gas.mw_per_flow)
 
 

@@ -22,8 +22,17 @@ if TYPE_CHECKING:
     from gridgas.networks._gas.network import GasNetwork
 
 
+def hydraulic_links(gas: GasNetwork) -> list[Link]:
+    """The links that tie two pressures together: all that are open, but for flow controls."""
+    return [link for link in gas.links.values() if link.open and link.kind != "flow_control"]
+
+
+def controlled_flows(gas: GasNetwork) -> dict[GasName, float]:
+    return {name: link.flow_range[0] for name, link in gas.links.items() if link.open and link.kind == "flow_control"}
+
+
 def shift_factors(gas: GasNetwork, slack: GasName | None) -> pd.DataFrame:
-    links = [link for link in gas.links.values() if link.open]
+    links = hydraulic_links(gas)
     preferred = [name for name, node in gas.nodes.items() if node.p_fixed is not None]
     slacks = set(references(parts(gas, links), preferred if slack is None else [slack, *preferred]))
     free = np.array([name not in slacks for name in gas.nodes], dtype=bool)
@@ -35,8 +44,8 @@ def shift_factors(gas: GasNetwork, slack: GasName | None) -> pd.DataFrame:
         outflow = incidence(gas, links)[free]
         system = sp.block_array([[sp.diags_array(resistance), -outflow.T], [outflow, None]], format="csc")
         unit = np.vstack([np.zeros((len(links), free.sum())), np.eye(free.sum())])
-        is_open = np.array([link.open for link in gas.links.values()])
-        factors[np.ix_(is_open, free)] = splu(system).solve(unit)[: len(links)].round(12)
+        carrying = labels(gas.links, "link").isin([link.name for link in links])
+        factors[np.ix_(carrying, free)] = splu(system).solve(unit)[: len(links)].round(12)
     return pd.DataFrame(factors + 0.0, index=labels(gas.links, "link"), columns=labels(gas.nodes, "node"))
 
 
@@ -68,7 +77,7 @@ def reroute(gas: GasNetwork, flow: pd.DataFrame, held: Collection[GasName], work
 
     `working` says in which periods each station changes the pressure, and so cannot carry gas backwards.
     """
-    links = [link for link in gas.links.values() if link.open and not isinstance(link, Pipe)]
+    links = [link for link in hydraulic_links(gas) if not isinstance(link, Pipe)]
     names, periods = [link.name for link in links], len(flow)
     size = float(np.abs(flow.to_numpy()).max()) or 1.0
     now = flow[names].to_numpy().ravel() / size

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
 M3_PER_KCF = 28.316846592
@@ -52,6 +53,14 @@ PRESSURE_UNITS = {
     "MPa": PressureUnit(1e6, 0.0),
     "Pa": PressureUnit(1.0, 0.0),
 }
+
+UNITS: dict[str, Iterable[str]] = {"flow_unit": FLOW_UNITS, "pressure_unit": PRESSURE_UNITS}
+
+
+def spelling(unit: str, known: Iterable[str]) -> str:
+    """The one known unit that differs from this in letter case at most, or else the unit as it is."""
+    matches = [name for name in known if name.casefold() == unit.casefold()]
+    return matches[0] if len(matches) == 1 else unit
 
 
 def rough_friction(diameter: float, roughness: float) -> float:

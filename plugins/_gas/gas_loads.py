@@ -22,6 +22,10 @@ class GasLoads(Plugin):
             flow = model.series(load.flow, f"flow of gas load {name!r}")
             block.demand[name] = [share * value for share, value in zip(scale, flow, strict=True)]
             model.inject_gas(load.node, model.periods, [-value for value in block.demand[name]])
+            if any(value < 0 and share != 1 for share, value in zip(scale, flow, strict=True)):
+                model.note(
+                    f"Gas load {name!r} is negative, so scale changes the gas that it supplies. A well is not scaled."
+                )
         for t in model.periods:
             model.contribute("gas_load_flow", t, sum(demand[t] for demand in block.demand.values()))
 

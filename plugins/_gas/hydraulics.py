@@ -54,6 +54,9 @@ class Hydraulics:
         block.flow = pyo.Var(index_set(link.name for link in passive), periods)
         block.law = pyo.Constraint(index_set(link.name for link in passive), periods)
         model.physics(block.law)
+        if controls := [link.name for link in passive if link.kind == "flow_control"]:
+            block.set_flow = pyo.Constraint(index_set(controls), periods)
+            model.describe(block.set_flow, "flow", self.gas.flow_unit, kind=f"{self.where}flow control")
         if self.limited or self._has_loop():
             self._add_pressures(block)
         widest: dict[frozenset[Any], Pipe] = {}
@@ -63,7 +66,9 @@ class Hydraulics:
                 widest.setdefault(frozenset((link.from_node, link.to_node)), link) if isinstance(link, Pipe) else None
             )
             for t, flow in enumerate(self.flows[link.name]):
-                if isinstance(link, Pipe) and twin is not None and twin is not link:
+                if link.kind == "flow_control":
+                    block.set_flow[link.name, t] = flow == link.min_flow
+                elif isinstance(link, Pipe) and twin is not None and twin is not link:
                     share = link.weymouth / twin.weymouth * (1 if link.from_node == twin.from_node else -1)
                     block.law[link.name, t] = flow == share * block.flow[twin.name, t]
                 elif self.squared is not None:
@@ -74,7 +79,7 @@ class Hydraulics:
         self.model.describe(block.flow_limit, "flow", self.gas.flow_unit, kind=f"{self.where}gas link")
         for name, flows in self.flows.items():
             low, high = map(finite, self.gas.links[name].flow_range)
-            if (low, high) != (None, None):
+            if (low, high) != (None, None) and self.gas.links[name].kind != "flow_control":
                 for t, flow in enumerate(flows):
                     block.flow_limit[name, t] = (low, flow, high)
 
@@ -133,7 +138,7 @@ class Hydraulics:
         """Whether pressures decide any flow: round a loop, or along a path between two held pressures."""
         graph = nx.Graph()
         graph.add_edges_from(((), name) for name, node in self.gas.nodes.items() if node.p_fixed is not None)
-        for link in self.links:
+        for link in (link for link in self.links if link.kind != "flow_control"):
             if isinstance(link, Station) and link.p_out is not None:
                 graph.add_edge((), link.to_node)
             elif not isinstance(link, Station) or link.min_ratio == link.max_ratio:

@@ -10,13 +10,16 @@ from gridgas.networks import GasFlow
 from gridgas.plugins._gas.hydraulics import Hydraulics, reduced
 from gridgas.plugins._gas.stations import add_stations
 
+SAME_PRESSURE = 1e-5  # Relative; above the error that the audit allows in a pressure.
+
 
 @register("pipes")
 @dataclass(frozen=True)
 class Pipes(Plugin):
     """Moves gas through every link but the compressors, by Weymouth's law.
 
-        law    p_from^2 - p_to^2 = flow * |flow| / weymouth^2        (13)
+        law         p_from^2 - p_to^2 = flow * |flow| / weymouth^2        (13)
+        set_flow    a flow control carries its flow, at any pressures
 
     Pressures enter the model only if they are limited or decide a flow, so a tree without limits stays linear.
     The audit recomputes `flow` and `pressure` from the injections, and lists every breach, enforced or not.
@@ -42,6 +45,13 @@ class Pipes(Plugin):
         block.network.list_breaches(state, solution)
         solution.publish("flow", state.flow.reindex(columns=list(gas.links), fill_value=0.0), gas.flow_unit)
         solution.publish("pressure", state.pressure, gas.pressure_unit)
+        for link in (link for link in block.network.links if link.kind == "flow_control"):
+            rise = state.pressure[link.to_node] - state.pressure[link.from_node]
+            if (rise * link.min_flow > SAME_PRESSURE * gas.typical_pressure * abs(link.min_flow)).any():
+                model.note(
+                    f"Flow control {link.name!r} moves gas to a higher pressure, at no cost. A valve could not; if it "
+                    "is one, make it a regulator with that flow as its min_flow and max_flow."
+                )
 
 
 def recomputed(model: Model, solution: Candidate) -> GasFlow:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any
 
 import pyomo.environ as pyo
@@ -10,6 +11,8 @@ import pyomo.environ as pyo
 from gridgas.networks import Station
 from gridgas.plugins._fields import index_set
 from gridgas.plugins._gas.hydraulics import TYPICAL, Hydraulics
+
+NEAR_VACUUM = 1e-8 * TYPICAL**2  # The least squared pressure to divide by, so that an empty inlet has a ratio.
 
 
 def add_stations(block: Any, network: Hydraulics, kind: str) -> None:
@@ -19,16 +22,21 @@ def add_stations(block: Any, network: Hydraulics, kind: str) -> None:
         setting                 s_out = p_out^2, or the fixed ratio
         fuel                    fuel_share * flow leaves the fuel node
 
-    With a bypass, either all that holds, or the pressures are equal and `bypassed` may carry gas either way.
+    With a bypass, either all that holds, or the pressures are equal and `bypassed` may carry gas either way. A
+    "reverse" bypass carries gas only backwards, and only while `flow` is zero.
     """
     model, periods, stations = network.model, network.model.periods, network.stations(kind)
     names = [station.name for station in stations]
     block.flow = pyo.Var(index_set(names), periods, bounds=(0, None))
     model.describe(block.flow, "flow", network.gas.flow_unit, kind=network.where + kind)
     block.min_ratio, block.max_ratio = (pyo.Constraint(index_set(names), periods) for _ in range(2))
-    for rows in (block.min_ratio, block.max_ratio):
-        unit = f"{network.gas.pressure_unit}^2 at the outlet"
-        model.describe(rows, "pressure ratio", unit, kind=network.where + kind, display=lambda s: s * network.unit**2)
+    for limit in ("min_ratio", "max_ratio"):
+        ratios: Any = {
+            (station.name, t): partial(_ratio, network, station, t, getattr(station, limit))
+            for station in stations
+            for t in periods
+        }
+        model.describe(block.component(limit), "pressure ratio", kind=network.where + kind, display=ratios)
     block.setting = pyo.ConstraintList()
     model.physics(block.setting)
     if bypassing := [station.name for station in stations if _needs_bypass(station)]:
@@ -47,7 +55,7 @@ def add_stations(block: Any, network: Hydraulics, kind: str) -> None:
                 network.inject(node, t, -station.fuel_share * flows[t])
             if station.name in bypassing:
                 flows[t] = flows[t] + block.bypassed[station.name, t]
-                if _passes_freely(station):
+                if _passes_freely(station) or station.bypass == "reverse":
                     block.bypassed[station.name, t].setub(0)
             if network.squared is not None:
                 idle = _add_bypass(block, network, station, t) if station.name in bypassing else None
@@ -75,12 +83,22 @@ def _add_pressures(block: Any, network: Hydraulics, station: Station, t: int, id
             block.setting.add(row)
 
 
+def _ratio(network: Hydraulics, station: Station, t: int, limit: float, row: float) -> float:
+    """The ratio at which s_out - limit^2 * s_in has the value `row`, with the inlet as it is in the solution."""
+    inlet = max(network.squared[station.from_node, t].value, NEAR_VACUUM)
+    return math.sqrt(max(limit**2 + row / inlet, 0.0))
+
+
 def _add_bypass(block: Any, network: Hydraulics, station: Station, t: int) -> Any:
     """`idle` excuses the station from its settings and opens the bypass, and is zero unless the pressures are equal."""
     idle, lift, bypassed = (variable[station.name, t] for variable in (block.idle, block.lift, block.bypassed))
     rise = network.squared[station.to_node, t] - network.squared[station.from_node, t]
     scale = network.flow_scale if math.isfinite(network.flow_scale) else 1000 / network.gas.mw_per_flow
-    block.setting.add(lift == (rise if station.kind == "compressor" else -rise))
+    work = rise if station.kind == "compressor" else -rise
+    if station.bypass == "reverse" and not _passes_freely(station):  # Forward flow then shuts the bypass too.
+        block.setting.add(work >= 0)
+        work = work + TYPICAL**2 / scale * block.flow[station.name, t]
+    block.setting.add(lift == work)
     for sign in (1, -1):
         block.setting.add(sign * TYPICAL**2 / scale * bypassed <= idle)
     network.model.exclusive(lift, idle)
@@ -94,4 +112,4 @@ def _passes_freely(station: Station) -> bool:
 
 
 def _needs_bypass(station: Station) -> bool:
-    return station.bypass and not (_passes_freely(station) and station.flow_range[0] >= 0)
+    return bool(station.bypass) and not (_passes_freely(station) and station.flow_range[0] >= 0)

@@ -6,8 +6,11 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from gridgas.core import Model, Plugin, register
+from gridgas.core import Candidate, Model, Plugin, register
 from gridgas.plugins._fields import finite, index_set
+
+MOST_SURPLUS_MW = 1e6  # Stands for no limit: ten times what the largest pipelines carry.
+NO_SURPLUS_MW = 1e-4  # Less than this is the solver's rounding.
 
 
 @register("wells")
@@ -17,6 +20,10 @@ class Wells(Plugin):
 
     cost    price * q + quadratic_cost * q^2 + each price step's rise on the gas above it        (10)
     flow    min_flow <= flow <= max_flow                                                         (11)
+
+    A well that takes a surplus may go below a `min_flow` of 0. It does not pay for that gas, or gas could be bought at
+    one such well to be sold at the next: its price applies to `billed` >= max(flow, 0). For the same reason, while such
+    a well has a negative price, all of them charge that much for what they take.
     """
 
     level = "follower"
@@ -29,18 +36,40 @@ class Wells(Plugin):
             block.above_step = pyo.Var(index_set(steps), model.periods, bounds=(0, None))
             block.steps = pyo.ConstraintList()
             model.physics(block.steps)
+        block.taking = []
+        if takers := [name for name, well in gas.wells.items() if well.takes_surplus]:
+            block.billed = pyo.Var(index_set(takers), model.periods, bounds=(0, None))
+            block.billing = pyo.ConstraintList()
+            model.physics(block.billed, block.billing)
+        prices = {name: model.series(well.price, f"price of well {name!r}") for name, well in gas.wells.items()}
         for name, well in gas.wells.items():
             low = model.series(well.min_flow, f"min_flow of well {name!r}")
             high = model.series(
                 math.inf if well.max_flow is None else well.max_flow, f"max_flow of well {name!r}", infinite=True
             )
-            for t, price in enumerate(model.series(well.price, f"price of well {name!r}")):
+            for t, price in enumerate(prices[name]):
                 flow = block.flow[name, t]
                 flow.bounds = (low[t], finite(high[t]))
                 model.inject_gas(well.node, t, flow)
                 model.contribute("well_flow", t, flow)
-                model.add_cost(t, price * per_hour * flow + well.quadratic_cost * per_hour**2 * flow**2)
+                billed = flow
+                if well.takes_surplus and low[t] == 0:
+                    billed = block.billed[name, t]
+                    flow.setlb(-MOST_SURPLUS_MW / gas.mw_per_flow)
+                    block.billing.add(billed >= flow)
+                    block.taking.append((name, t))
+                    if (lowest := min(prices[taker][t] for taker in takers)) < 0:
+                        model.add_cost(t, -lowest * per_hour * (billed - flow))
+                model.add_cost(t, price * per_hour * billed + well.quadratic_cost * per_hour**2 * billed**2)
                 for at, (threshold, dearer) in enumerate(well.price_steps):
                     block.steps.add(block.above_step[name, at, t] >= flow - float(threshold))
                     below = well.price_steps[at - 1][1] if at else price
                     model.add_cost(t, float(dearer - below) * per_hour * block.above_step[name, at, t])
+
+    def audit(self, block: Any, model: Model, solution: Candidate) -> None:
+        for name, t in block.taking:
+            if block.flow[name, t].value * model.gas.mw_per_flow < -NO_SURPLUS_MW:
+                model.note(
+                    f"Well {name!r} takes a surplus of gas, and does not pay for it. To make it a buyer at its price, "
+                    "give it a negative min_flow."
+                )
