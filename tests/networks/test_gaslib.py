@@ -8,6 +8,7 @@ from collections import Counter
 import pytest
 from pytest import approx
 
+import gridgas as gg
 from gridgas.networks import read_gaslib
 from gridgas.networks._errors import InputError
 from gridgas.networks._formats.gas import xml_tree as _xml
@@ -166,6 +167,52 @@ def test_what_is_not_modelled_is_named(read):
     assert "cv" in noted(gas, "parts of the nomination")
 
 
+def elements(gas):
+    return gas.nodes, gas.links, gas.wells, gas.loads, gas.mw_per_flow, gas.compressibility
+
+
+def test_a_value_with_no_unit_is_in_the_default_one(read):
+    net = NET.replace('"40" unit="km"', '"40000" unit="m"').replace('"10" unit="Celsius"', '"283.15" unit="K"')
+    scn = re.sub(r'<flow value="100" unit="m_cube_per_s"', '<power value="2050000" unit="kW"', SCN)
+    defaults = r' unit="(m|meter|K|kW|1000m_cube_per_hour|MJ_per_m_cube|kg_per_m_cube|kg_per_kmol)"'
+    gas = read(re.sub(defaults, "", net), re.sub(defaults, "", scn))
+    assert elements(gas) == elements(read(net, scn))
+    assert all(words in noted(gas, "no unit") for words in ("<length> in m", "<power> in kW", "<pressure> in barg"))
+
+
+@pytest.mark.parametrize("case", [str.upper, str.lower])
+def test_units_in_another_letter_case(read, case):
+    net, scn = (re.sub(r'(?<=unit=")\w+', lambda unit: case(unit[0]), text) for text in (NET, SCN))
+    assert elements(read(net, scn)) == elements(read())
+
+
+@pytest.mark.parametrize("scn", [SCN, None, re.sub(r'<flow [^>]*"lower"/>', "", SCN).replace('"both"', '"upper"')])
+@pytest.mark.parametrize("hold", [False, True])
+def test_entries_never_buy_and_exits_never_supply(read, scn, hold):
+    net = NET.replace(flows(10, 500), flows(-500, 500)).replace(flows(5, 900), flows(-900, 900))
+    gas = read(net, scn, hold_sources=hold and scn is not None)
+    assert [well.min_flow for well in gas.wells.values()] == ([270, 90] if hold and scn == SCN else [0, 0])
+    assert gas.loads["Köln"].flow == (approx(360) if scn == SCN else 0)
+
+
+@pytest.mark.parametrize("hold", [False, True])
+def test_an_entry_with_a_negative_nomination_pays_nothing(read, hold):
+    gas = read(scn=SCN.replace('"90000"', '"-90000"').replace('"270"', '"450"'), hold_sources=hold, price=2)
+    assert gg.System(None, gas).solve().gas_cost == approx(2 * 450)
+
+
+@pytest.mark.parametrize(("north", "served"), [(269.999, True), (270.001, True), (269.9, False), (270.1, False)])
+def test_a_nomination_that_misses_by_rounding_is_served(read, north, served):
+    system = gg.System(None, read(scn=SCN.replace('"270"', f'"{north}"'), hold_sources=True))
+    if served:
+        result = system.solve()
+        assert result["wells"]["flow"].iloc[0].tolist() == approx([270, 90], abs=1e-7)
+        assert "0.001 1000m3/h" in noted(result, "rounding")
+    else:
+        with pytest.raises(gg.InfeasibleError):
+            system.solve()
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_files_as_editors_save_them(read, encoding):
     gas, clean = read("\n" + NET.replace("\n", "\r\n"), encoding=encoding), read()
@@ -180,7 +227,7 @@ def test_a_declared_code_page_is_used(read):
     ("old", "new", "message"),
     [
         ('"40" unit="km"', '"4,0" unit="km"', r"small.net, line 20: <length> is '4,0'. Give a number, with a point"),
-        ('"40" unit="km"', '"40"', "<length> has no unit"),
+        ('"1000" unit="mm"', '"1000"', "<diameter> is 1000 m. Give it its unit"),
         ('"40" unit="km"', '"40" unit="mi"', "the unit 'mi'"),
         ('"40" unit="km"', '"-40" unit="km"', "pipe 'main': length_km is -40"),
         ("<length", "<lenght", "<pipe> has no <length>"),
@@ -260,6 +307,7 @@ def test_damaged_files_end_in_a_network_or_an_input_error(read, seeds=range(500)
     ("name", "nodes", "sources", "sinks", "kinds", "total"),
     [
         ("11", 11, 3, 3, (8, 0, 0, 1, 0, 2), 300),
+        ("24", 24, 3, 5, (19, 1, 1, 0, 1, 3), 544.324),
         ("40", 40, 3, 29, (39, 0, 0, 0, 0, 6), 2175),
         ("134", 134, 3, 45, (86, 45, 0, 0, 1, 1), 500.2569),
         ("582", 582, 31, 129, (278, 269, 8, 26, 23, 5), 4720.0728),

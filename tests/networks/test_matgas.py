@@ -8,6 +8,7 @@ from collections import Counter
 import pytest
 from pytest import approx
 
+import gridgas as gg
 from gridgas.networks import read_matgas
 from gridgas.networks._errors import InputError
 from gridgas.networks._formats.gas import matgas_text as _matgas_text
@@ -114,6 +115,74 @@ def test_directionality(read, directionality, bypass):
     assert gas.links["compressor_1"].bypass is bypass
     assert bool(noted(gas, "do not compress")) == (directionality == 0)
     assert not gas.links["regulator_1"].bypass
+
+
+def test_a_station_that_must_work_is_bypassed_only_backwards(read):
+    assert read(edit("1 2 3 1 1.5", "1 2 3 1.1 1.5")).links["compressor_1"].bypass == "reverse"
+    assert read(edit("0.2 1 0 ", "0.2 0.9 -50 ")).links["regulator_1"].bypass == "reverse"
+    assert read(edit("0.2 1 0 ", "0.2 1 -50 ")).links["regulator_1"].bypass is True
+
+
+def test_the_defaults_are_those_of_gasmodels(read):
+    properties = r"mgc\.(gas_specific_gravity|temperature|R|sound_speed) = .*"
+    si, usc = (re.sub(properties, "", text) for text in (SI, case("usc", p=6895, length=1609, diameter=0.0254)))
+    assert read(si + "mgc.compressibility_factor = 0.8").sound_speed_m_per_s == approx(371.6704, abs=1e-4)
+    heavy = read(usc + "mgc.gas_molar_mass = 0.02", hhv_mj_per_m3=40)
+    assert heavy.sound_speed_m_per_s == approx(math.sqrt(8.314 * 288.706 / 0.02))
+    assert heavy.density_kg_per_m3 == approx(101325 * 0.6 * 0.02896 / (8.314 * 288.706))
+    assert "372.5 m/s" in noted(read(), "Some versions") and not noted(read(edit("= 350", "= 372.5")), "Some versions")
+
+
+def test_receipts_never_buy_and_deliveries_never_supply(read):
+    assert read(edit("1 1 5.0", "1 1 -5.0")).wells["receipt_1"].min_flow == 0
+    negative = read(edit("9.0 4.0 0", "9.0 -4.0 0"))
+    assert "receipt_2" not in negative.wells and negative.loads["receipt_2"].flow == 4
+    buyer = read(edit("1 4 0 50.0 40.0 0 1", "1 4 -50 50.0 40.0 1 1 0.7")).wells["delivery_1"]
+    assert (buyer.min_flow, buyer.max_flow) == (-50, 0)
+    assert read(edit("1 4 0 50.0 40.0 0 1", "1 4 -50 50.0 -40.0 1 1")).loads["delivery_1"].flow == 0
+
+
+def nomination(receipts, deliveries):
+    """Fixed flows at one junction, or at two that nothing joins if there are two lists of each."""
+
+    def rows(parts):
+        flows = [(at, flow) for at, part in enumerate(parts, 1) for flow in part]
+        return "; ".join(f"{n} {at} 0 {flow} {flow} 0 1" for n, (at, flow) in enumerate(flows))
+
+    return f"""mgc.units = 'si'; mgc.junction = [1 3e6 7e6 6e6 1 1; 2 3e6 7e6 6e6 1 1];
+mgc.receipt = [{rows(receipts)}]; mgc.delivery = [{rows(deliveries)}];"""
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_rounded_nominations_are_served_in_each_part(read, seed):
+    rng, digits = random.Random(seed), 2 + seed % 4
+    deliveries = [[rng.uniform(20, 200) for _ in range(6)] for _ in range(2)]
+    receipts = [[sum(part) * share for share in (0.2, 0.3, 0.5)] for part in deliveries]
+    receipts, deliveries = ([[round(f, digits) for f in part] for part in side] for side in (receipts, deliveries))
+    result = gg.System(None, read(nomination(receipts, deliveries))).solve()
+    assert result["gas_loads"]["flow"].iloc[0].tolist() == [*deliveries[0], *deliveries[1]]
+    misses = {round(sum(given) - sum(taken), 9) for given, taken in zip(receipts, deliveries, strict=True)}
+    assert bool(noted(result, "rounding")) == (misses != {0})
+
+
+@pytest.mark.parametrize(
+    ("receipts", "deliveries"),
+    [
+        ([[1000]], [[500, 501]]),
+        ([[1000.1234]], [[500.1111, 500.1123]]),  # Only 0.01%, but far more than four decimals can lose.
+        ([[100.2]], [[50, 50.1]]),
+        ([[100.001], [50]], [[50], [100.001]]),
+    ],
+)
+def test_a_real_imbalance_is_infeasible(read, receipts, deliveries):
+    with pytest.raises(gg.InfeasibleError):
+        gg.System(None, read(nomination(receipts, deliveries))).solve()
+
+
+def test_a_published_nomination_is_short_by_rounding(shared):
+    gas = read_matgas(shared / "data" / "matgas" / "gaslib-582-G.m")
+    assert gas.wells["receipt_3"].max_flow == approx(131.2878 + 0.0003, abs=1e-9)
+    assert "0.0003 kg/s under" in noted(gas, "rounding")
 
 
 def test_one_way_pipes(read):

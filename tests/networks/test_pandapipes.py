@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+import gridgas as gg
 from gridgas.networks import from_pandapipes
 from gridgas.networks._errors import InputError
 
@@ -94,6 +95,36 @@ def test_every_kind_of_element_agrees(pp):
     pp.create_sink(net, 20, 99, in_service=False)
     pp.create_mass_storage(net, 20, 2)
     assert compare(pp, net) < 0.01
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_dispatch_and_a_steady_flow_agree_with_pipeflow(pp, seed):
+    """Two external grids, with a compressor and a flow control between them that gas may pass either way."""
+    rng, net = np.random.default_rng(seed), pp.create_empty_network(fluid="hgas")
+    pp.create_junctions(net, 8, pn_bar=50, tfluid_k=283.15)
+    for start, end in [(0, 1), (2, 3), (3, 4), (0, 5), (6, 3)]:
+        pipe(pp, net, start, end, km=rng.uniform(20, 60), mm=400)
+    pp.create_compressor(net, 1, 2, pressure_ratio=rng.uniform(1.05, 1.15))
+    pp.create_flow_control(net, 5, 6, rng.uniform(-5, 5))
+    pp.create_ext_grid(net, 0, p_bar=50, t_k=283.15)
+    pp.create_ext_grid(net, 4, p_bar=[45, 65][seed % 2], t_k=283.15)
+    pp.create_source(net, 3, rng.uniform(5, 15))
+    pp.create_sinks(net, [1, 3, 7], rng.uniform(1, 5, 3))  # Nothing reaches the last.
+    pp.pipeflow(net, use_numba=False, max_iter_hyd=100)
+    assert (net.res_compressor["mdot_from_kg_per_s"][0] < 0) == seed % 2
+
+    gas = from_pandapipes(net, price={"ext_grid_0": 1, "ext_grid_1": 2, "source_0": 0})
+    result = gg.System(None, gas).solve()
+    state = gas.solve_flow(
+        {"1": -gas.loads["sink_0"].flow, "3": net.source["mdot_kg_per_s"][0] - gas.loads["sink_1"].flow}
+    )
+    for pressure, flow in ((result.pressure.iloc[0], result.pipe_flow.iloc[0]), (state.pressure, state.flow)):
+        assert pressure.tolist()[:7] == approx(net.res_junction["p_bar"].tolist()[:7], rel=0.005)
+        assert flow["compressor_0"] == approx(net.res_compressor["mdot_from_kg_per_s"][0], abs=0.5)
+    supplied = result["wells"]["flow"].iloc[0, :2].to_numpy()
+    assert supplied == approx(-net.res_ext_grid["mdot_kg_per_s"].to_numpy(), abs=0.5)
+    assert result.gas_cost == approx(3600 * supplied.clip(min=0) @ [1, 2])
+    assert result.violations.empty and state.violations.empty
 
 
 def test_natural_gas_with_no_heating_value_gets_the_default_and_a_note(pp):

@@ -76,6 +76,31 @@ def well_prices(price: Any, stated: Mapping[str, float | None], notes: Notes) ->
     return {name: price.get(name, own) for name, own in stated.items()}
 
 
+def add_supply(
+    gas: GasNetwork, name: str, node: str, flow_range: tuple[float, float], price: Any, notes: Notes
+) -> None:
+    """A well that only supplies, since one with a negative flow would be a buyer who pays the price."""
+    low, high = flow_range
+    if high < 0:
+        gas.add_load(name, node, -high)
+        notes.add("These supplies can only have a negative flow, so they are firm loads, which pay nothing", name)
+        return
+    if low < 0:
+        notes.add(
+            "These supplies never take gas out; to make one a buyer at its price, give it a negative min_flow", name
+        )
+    gas.add_well(name, node, min_flow=max(low, 0.0), max_flow=None if high == math.inf else high, price=price)
+
+
+def least_demand(name: str, low: float, high: float, notes: Notes) -> float:
+    """The bottom of a demand's range, which is negative only if all of the range is."""
+    if high < 0:
+        notes.add("These demands can only have a negative flow, so they supply gas, at no cost", name)
+    elif low < 0:
+        notes.add("These demands never supply gas, although their range of flow goes below zero", name)
+    return min(max(low, 0.0), high)
+
+
 def tighten(gas: GasNetwork, name: GasName, low: float | None, high: float | None) -> None:
     """Narrow a node's pressure limits to a range that something else at the node sets."""
     if name not in gas.nodes:

@@ -16,19 +16,23 @@ from gridgas.networks._formats.gas.common import (
     VALVES,
     Notes,
     add_fixed_loss,
+    add_supply,
     at,
     flow_limits,
+    least_demand,
     ratio_for_drop,
     shown,
     tighten,
     well_prices,
 )
 from gridgas.networks._formats.gas.gaslib_values import DIFFERENCE, FLOW, GAS, LENGTH, PLAIN, POWER, PRESSURE, Values
+from gridgas.networks._formats.gas.rounding import close_balances
 from gridgas.networks._formats.gas.xml_tree import Element, read_xml
 from gridgas.networks._gas.network import GasNetwork
 
 NODES = ("source", "sink", "innode")
 CONNECTIONS = ("pipe", "shortPipe", "resistor", "valve", "controlValve", "compressorStation")
+WIDEST_M = 10.0  # No pipe is as wide, so a diameter beyond it was meant in mm.
 
 
 def read_gaslib(
@@ -66,8 +70,9 @@ def read_gaslib(
             _add_link(gas, name, values, name in shut, notes)
     gas.links = {name: gas.links[name] for name in links}
     _add_flows(gas, nodes, nominated, price, hold_sources, notes)
+    close_balances(gas, notes)
     for values in (*nodes.values(), *links.values(), *nominated.values()):
-        values.note_unread(notes)
+        values.add_notes(notes)
     gas.notes = notes.sentences()
     return gas
 
@@ -174,6 +179,7 @@ def _set_gas(
     gas.molar_mass_g_per_mol, gas.temperature_k = mean["molarMass"], mean["gasTemperature"]
     basis = "as given"
     with at(next(iter(sources.values())).place):
+        gas.check()
         if given is None:
             ranges = [(node.p_min or 0, node.p_max) for node in gas.nodes.values()]
             middle = fmean([(low + high) / 2 for low, high in ranges if high is not None and high < 1e3] or [50])
@@ -195,7 +201,7 @@ def _add_link(gas: GasNetwork, name: str, values: Values, shut: bool, notes: Not
     ends = (name, values.element.required("from"), values.element.required("to"))
     limits = flow_limits(values.get("flowMin", FLOW, -math.inf), values.get("flowMax", FLOW, math.inf))
     if tag == "pipe":
-        length, diameter, roughness = (values.get(size, LENGTH) for size in ("length", "diameter", "roughness"))
+        length, diameter, roughness = values.get("length", LENGTH), _diameter(values), values.get("roughness", LENGTH)
         if length == 0:
             gas.add_short_pipe(*ends, **limits)
         else:
@@ -208,7 +214,7 @@ def _add_link(gas: GasNetwork, name: str, values: Values, shut: bool, notes: Not
     elif tag == "resistor" and values.has("pressureLoss"):
         add_fixed_loss(gas, ends, values.get("pressureLoss", DIFFERENCE), limits, notes)
     elif tag == "resistor":
-        drag, diameter = values.get("dragFactor", PLAIN), values.get("diameter", LENGTH)
+        drag, diameter = values.get("dragFactor", PLAIN), _diameter(values)
         if drag == 0:
             gas.add_short_pipe(*ends, **limits)
         else:
@@ -223,6 +229,12 @@ def _add_link(gas: GasNetwork, name: str, values: Values, shut: bool, notes: Not
     else:
         shut = not _add_station(gas, ends, values, limits, shut, notes)
     gas.links[name].open = not shut
+
+
+def _diameter(values: Values) -> float:
+    if (diameter := values.get("diameter", LENGTH)) > WIDEST_M:
+        raise InputError(f'<diameter> is {diameter:g} m. Give it its unit, such as unit="mm".')
+    return diameter
 
 
 def _add_station(
@@ -302,11 +314,11 @@ def _add_flows(
                 notes.add("The nomination lies outside the network's range of flow, and is allowed all the same", name)
             low, high = (min(least, high) if low == -math.inf else low), (max(most, low) if high == math.inf else high)
             if name in prices:
-                if not hold:
+                if not hold and high >= 0:
                     low, high = min(least, high), max(most, low)
-                gas.add_well(name, name, min_flow=low, max_flow=None if high == math.inf else high, price=prices[name])
+                add_supply(gas, name, name, (low, high), prices[name], notes)
                 continue
-            gas.add_load(name, name, low)
+            gas.add_load(name, name, least_demand(name, low, high, notes))
             if high > low and name in nominated:
                 notes.add("These sinks are nominated a range of flow, and take the least of it", name)
     if nominated and not hold:

@@ -12,18 +12,25 @@ from gridgas.networks._formats.gas.common import (
     VALVES,
     Notes,
     add_fixed_loss,
+    add_supply,
     at,
     flow_limits,
+    least_demand,
     shown,
     tighten,
     well_prices,
 )
 from gridgas.networks._formats.gas.matgas_tables import Row, named_rows
 from gridgas.networks._formats.gas.matgas_text import Cell, read_statements
+from gridgas.networks._formats.gas.rounding import close_balances
+from gridgas.networks._gas.elements import Bypass
 from gridgas.networks._gas.network import GasNetwork
-from gridgas.networks._gas.units import ATMOSPHERE_PA, GAS_CONSTANT_J_PER_MOL_K, PRESSURE_UNITS
+from gridgas.networks._gas.units import ATMOSPHERE_PA, PRESSURE_UNITS
 
 AIR_KG_PER_MOL = 0.02896
+# GasModels' defaults, for a file that leaves these out.
+TEMPERATURE_K, GAS_CONSTANT_J_PER_MOL_K, SPECIFIC_GRAVITY = 288.706, 8.314, 0.6
+SAME_SPEED = 1e-3  # Speeds of sound closer than this share differ by the rounding of the file's properties.
 KM_PER_MILE = 1.609344
 UNLIMITED_FLOW = 1e6  # In kg/s or MMscf/d, far more than the world uses.
 LINKS = ("pipe", "short_pipe", "resistor", "loss_resistor", "valve", "regulator", "compressor")
@@ -82,6 +89,7 @@ def read_matgas(path: str | os.PathLike[str], *, price: Any = None, hhv_mj_per_m
             else:
                 _add_withdrawal(gas, name, nodes[0], row, scale, notes)
     _add_receipts(gas, receipts, scale, price, notes)
+    close_balances(gas, notes, scale.flow)
     if gas.flow_unit == "MMscf/d":
         notes.add("The file's pressures are read as absolute, and any prices in it as per MMscf.")
     for row in (row for rows in tables.values() for row in rows):
@@ -116,17 +124,25 @@ def _empty_network(
             "State them in Pa, m and kg/s, with diameters in m, and set mgc.units = 'si'."
         )
 
-    # Where a property is absent, these are the format's own defaults.
-    temperature, constant = positive("temperature") or 288.706, positive("R") or GAS_CONSTANT_J_PER_MOL_K
+    temperature, constant = positive("temperature") or TEMPERATURE_K, positive("R") or GAS_CONSTANT_J_PER_MOL_K
     gravity, molar_mass = positive("gas_specific_gravity"), positive("gas_molar_mass")
-    molar_mass = molar_mass or AIR_KG_PER_MOL * (gravity or 0.6)
+    molar_mass = molar_mass or AIR_KG_PER_MOL * (gravity or SPECIFIC_GRAVITY)
     compressibility, sound = positive("compressibility_factor") or 1.0, positive("sound_speed")
     bases = {name: positive(f"base_{name}") for name in ("pressure", "length", "flow")}
     stated_density, energy_factor = positive("standard_density"), positive("energy_factor")
     with at(path):
+        ideal_sound = math.sqrt(constant * temperature / molar_mass)
         if sound is None:
-            sound = math.sqrt(compressibility * constant * temperature / molar_mass)
-            notes.add(f"The file states no speed of sound, so it is sqrt(Z R T / M), {sound:.1f} m/s.")
+            sound = ideal_sound
+            notes.add(
+                f"The file states no speed of sound, so it is sqrt(R T / M), {sound:.1f} m/s, as in GasModels. "
+                "The compressibility factor plays no part; state mgc.sound_speed to include it."
+            )
+        elif not math.isclose(sound, ideal_sound, rel_tol=SAME_SPEED):
+            notes.add(
+                f"The speed of sound is the file's, {sound:.1f} m/s. Some versions of GasModels ignore it and take "
+                f"sqrt(R T / M), {ideal_sound:.1f} m/s; remove mgc.sound_speed to do the same."
+            )
         scale = Scale(1.0, 1.0, KM_PER_MILE, 25.4) if units == "usc" else Scale(1.0, 1.0, 1e-3, 1e3)
         if per_unit:
             if bases["pressure"] is None or bases["length"] is None:
@@ -135,7 +151,9 @@ def _empty_network(
                 notes.add("The file states no base flow, so it is the base pressure over the speed of sound.")
             scale = Scale(bases["pressure"], bases["flow"] or bases["pressure"] / sound, bases["length"] / 1e3, 1e3)
 
-        # GasModels turns standard volumes into mass with this density, even where the file states another.
+        # GasModels turns standard volumes into mass with this density, whatever density or molar mass is stated.
+        if units == "usc":
+            gravity = gravity or SPECIFIC_GRAVITY
         ideal = ATMOSPHERE_PA * (AIR_KG_PER_MOL * gravity if gravity else molar_mass) / (constant * temperature)
         density = ideal if units == "usc" else stated_density or ideal
         if hhv is None and energy_factor is not None:
@@ -222,14 +240,14 @@ def _add_link(
             notes.add(VALVES, name)
     elif row.table == "regulator":
         least, most = row.number("reduction_factor_min"), row.number("reduction_factor_max")
-        gas.add_regulator(*ends, min_ratio=least, max_ratio=most, bypass=low < 0, **limits)
+        gas.add_regulator(*ends, min_ratio=least, max_ratio=most, bypass=_bypass(low, most < 1), **limits)
         notes.add("Regulators are never shut by the dispatch, so each one always ties its two pressures together.")
-        if low < 0 and most < 1:
-            notes.add("The bypass that lets gas flow backwards here may be used forwards too", name)
     else:
         least, most = row.number("c_ratio_min"), row.number("c_ratio_max")
         max_ratio = None if most == math.inf else most
-        gas.add_compressor(*ends, min_ratio=max(least, 1.0), max_ratio=max_ratio, bypass=low < 0, **limits)
+        gas.add_compressor(
+            *ends, min_ratio=max(least, 1.0), max_ratio=max_ratio, bypass=_bypass(low, least > 1), **limits
+        )
         pressures("inlet_", inlet)
         pressures("outlet_", outlet)
         for column in ("power_max", "operating_cost"):
@@ -239,9 +257,12 @@ def _add_link(
             notes.add("Compressors never lower the pressure, so a least ratio below 1 is raised to 1", name)
         if low < 0 and mode == 0:
             notes.add("These compressors pass reverse flow at equal pressure, and do not compress it", name)
-        if low < 0 and least > 1:
-            notes.add("The bypass that lets gas flow backwards here may be used forwards too", name)
     gas.links[name].open = in_service
+
+
+def _bypass(min_flow: float, always_works: bool) -> Bypass:
+    """Reverse flow passes at equal pressure. Forward flow does so only if the station allows a ratio of 1."""
+    return "reverse" if min_flow < 0 and always_works else min_flow < 0
 
 
 def _range(row: Row, what: str, scale: Scale) -> tuple[float, float, float]:
@@ -260,6 +281,10 @@ def _price(row: Row, column: str, scale: Scale) -> float | None:
 def _add_withdrawal(gas: GasNetwork, name: str, node: str, row: Row, scale: Scale, notes: Notes) -> None:
     low, high, nominal = _range(row, "withdrawal", scale)
     bid, offer = _price(row, "bid_price", scale), _price(row, "offer_price", scale)
+    if row.table == "delivery":  # Only a transfer trades both ways.
+        low = least_demand(name, low, high, notes)
+    if bid is None and high <= 0:
+        bid = offer
     if low == high:
         gas.add_load(name, node, low)
     elif bid is None:
@@ -288,5 +313,9 @@ def _add_receipts(gas: GasNetwork, rows: dict[str, tuple[Row, str]], scale: Scal
     for name, (row, node) in rows.items():
         with at(row.place):
             low, high, _ = _range(row, "injection", scale)
-            gas.add_well(name, node, min_flow=low, max_flow=None if high == math.inf else high, price=prices[name])
+            add_supply(gas, name, node, (low, high), prices[name], notes)
+            if low == high > 0 and price is None and offers[name]:
+                notes.add(
+                    "The gas cost includes these fixed receipts at their offers, which GasModels leaves out", name
+                )
     gas.wells |= buyers

@@ -12,17 +12,17 @@ import numpy as np
 import pandas as pd
 
 from gridgas.networks._checks import check_number
-from gridgas.networks._errors import InfeasibleError, InputError, SolverError
-from gridgas.networks._formats.gas.common import HEIGHTS, Notes, at, listing, well_prices
-from gridgas.networks._gas.elements import Pipe
+from gridgas.networks._errors import InputError
+from gridgas.networks._formats.gas.common import HEIGHTS, Notes, add_supply, at, least_demand, listing, well_prices
+from gridgas.networks._formats.gas.pandapipes_fluid import Record, empty_network, working_pressure
+from gridgas.networks._formats.gas.rounding import NOISE, close_balances
+from gridgas.networks._gas import topology
 from gridgas.networks._gas.network import GasNetwork
-from gridgas.networks._gas.units import ATMOSPHERE_PA, GAS_CONSTANT_J_PER_MOL_K, rough_friction
+from gridgas.networks._gas.units import rough_friction
+from gridgas.networks._types import GasName
 
-NORMAL_TEMPERATURE_K = 273.15
 LINKS = ("pipe", "valve", "compressor", "press_control", "flow_control")
 AT_JUNCTIONS = ("ext_grid", "source", "sink", "mass_storage")
-
-Record = dict[str, Any]
 
 
 def from_pandapipes(
@@ -31,35 +31,20 @@ def from_pandapipes(
     """A pandapipes gas net as a network in kg/s and barg. The net is not changed.
 
     Nodes are named by their index, as text; other elements by table and index, such as "pipe_0". External grids hold
-    their pressure and supply without limit; sources and sinks keep their flow. `price` is per kg: one for all external
-    grids and sources, or a mapping by name. Pressure limits come from the extra junction columns `min_p_bar` and
-    `max_p_bar`. The heating value and compressibility default to the fluid's. `notes` lists what was simplified.
+    their pressure, supply without limit and take any surplus unpaid; sources and sinks keep their flow. `price` is per
+    kg: one for all external grids and sources, or a mapping by name. Pressure limits come from the extra junction
+    columns `min_p_bar` and `max_p_bar`. The heating value and compressibility default to the fluid's. `notes` lists
+    what was simplified.
     """
     if not isinstance(net, Mapping) or not isinstance(net.get("junction"), pd.DataFrame):
         raise InputError(f"net is a {type(net).__name__} with no junction table. Give a pandapipes net.")
     try:
         gas = _convert(net, price, hhv_mj_per_m3, compressibility, None)
-        if compressibility is None and (pressure := _working_pressure(gas)) is not None:
+        if compressibility is None and (pressure := working_pressure(gas)) is not None:
             gas = _convert(net, price, hhv_mj_per_m3, None, pressure)
         return gas
     except KeyError as error:
         raise InputError(f"The pandapipes net lacks {error}. Update it with pandapipes.convert_format.") from None
-
-
-def _working_pressure(gas: GasNetwork) -> float | None:
-    """The pipes' mean pressure at the net's own flows, weighted by their losses, if those flows can be served."""
-    injections = dict.fromkeys(gas.nodes, 0.0)
-    for well in gas.wells.values():
-        injections[well.node] += float(np.mean(well.min_flow))
-    for load in gas.loads.values():
-        injections[load.node] -= float(np.mean(load.flow))
-    try:
-        p = (gas.solve_flow(injections).pressure - gas.vacuum).to_dict()
-    except (InputError, InfeasibleError, SolverError):
-        return None
-    ends = [(p[e.from_node], p[e.to_node]) for e in gas.links.values() if isinstance(e, Pipe) and e.open]
-    losses = [abs(inlet**2 - outlet**2) for inlet, outlet in ends]
-    return fmean([fmean(pair) for pair in ends], losses) + gas.vacuum if any(losses) else None
 
 
 def _convert(net: Any, price: Any, hhv: float | None, compressibility: float | None, barg: float | None) -> GasNetwork:
@@ -81,13 +66,19 @@ def _convert(net: Any, price: Any, hhv: float | None, compressibility: float | N
                 kept[f"{table}_{index}"] = row
             else:
                 left_out.append(f"{table}_{index}")
+                if table in LINKS and row.get("in_service", row.get("opened")) and not off.issuperset(ends):
+                    notes.add(
+                        "pandapipes puts a junction back in service if a link in service reaches it. That is not done "
+                        "here; set in_service to keep these junctions",
+                        *sorted(off.intersection(ends)),
+                    )
     if left_out:
         notes.add("Out of service, or at a junction that is, and left out", *left_out)
     for name in [name for name, row in tables["ext_grid"].items() if row["type"] == "t"]:
         notes.add("These external grids set only a temperature, and are left out", name)
         del tables["ext_grid"][name]
 
-    gas = _empty_network(net, junctions, tables, hhv, compressibility, barg, notes)
+    gas = empty_network(net, junctions, tables["ext_grid"], hhv, compressibility, barg, notes)
     _add_junctions(gas, net, junctions, tables["ext_grid"], notes)
     _add_pipes(gas, tables["pipe"], tables["valve"], notes)
     for table in LINKS[1:]:
@@ -100,6 +91,8 @@ def _convert(net: Any, price: Any, hhv: float | None, compressibility: float | N
         for name, row in tables[table].items():
             with at(f"pandapipes {name}"):
                 _add_boundary(gas, table, name, row, prices.get(name), notes)
+    close_balances(gas, notes)
+    _leave_out_unsupplied(gas, notes)
     gas.notes = notes.sentences()
     return gas
 
@@ -127,56 +120,6 @@ def _refuse_unknown(net: Any, notes: Notes) -> None:
             notes.add("These rows of the net are not modelled", *active)
 
 
-def _empty_network(
-    net: Any,
-    junctions: dict[Any, Record],
-    tables: dict[str, dict[str, Record]],
-    hhv: float | None,
-    compressibility: float | None,
-    barg: float | None,
-    notes: Notes,
-) -> GasNetwork:
-    fluid = net.get("fluid")
-    if not getattr(fluid, "is_gas", False):
-        raise InputError(f"The pandapipes net's fluid is {getattr(fluid, 'name', None)!r}, not a gas. Choose a gas.")
-
-    def prop(name: str, *state: float) -> float:
-        if name not in fluid.all_properties:
-            remedy = {"hhv": "Give hhv_mj_per_m3", "compressibility": "Give compressibility"}.get(name, "Add it")
-            raise InputError(f"The pandapipes fluid {fluid.name!r} has no {name}. {remedy}.")
-        value = fluid.get_property(name, *(np.array([number]) for number in state))
-        return check_number(float(np.ravel(value)[0]), f"the fluid's {name}", positive=True)
-
-    temperatures = [check_number(row["tfluid_k"], f"junction {i}: tfluid_k", 1) for i, row in junctions.items()]
-    temperature, density = fmean(temperatures), prop("density", NORMAL_TEMPERATURE_K)
-    basis = "as given"
-    if compressibility is None:
-        if barg is None:
-            held = [check_number(row["p_bar"], f"{name}: p_bar") for name, row in tables["ext_grid"].items()]
-            barg = fmean(held or [check_number(row["pn_bar"], f"junction {i}: pn_bar") for i, row in junctions.items()])
-        two_dimensional = getattr(fluid.all_properties.get("compressibility"), "allow_2d", False)
-        compressibility = prop("compressibility", barg + ATMOSPHERE_PA / 1e5, *[temperature] * two_dimensional)
-        basis = f"at {barg:.3g} barg"
-    check_number(compressibility, "compressibility", positive=True)
-    notes.add(
-        f"The gas has one temperature, {temperature:.1f} K, and one compressibility, {compressibility:.3f} {basis}."
-    )
-    if hhv is None and "hhv" not in fluid.all_properties and 0.65 <= density <= 0.9:  # As dense as natural gas.
-        hhv = GasNetwork.hhv_mj_per_m3
-        notes.add(f"The fluid has no heating value and none was given, so it is {hhv:g} MJ/m3.")
-    # The molar mass that makes the normal density an ideal gas's, which is how pandapipes treats it.
-    molar_mass = 1000 * density * GAS_CONSTANT_J_PER_MOL_K * NORMAL_TEMPERATURE_K / ATMOSPHERE_PA
-    return GasNetwork(
-        "kg/s",
-        "barg",
-        3.6 * prop("hhv") * density if hhv is None else hhv,
-        molar_mass_g_per_mol=molar_mass,
-        temperature_k=temperature,
-        compressibility=compressibility,
-        density_kg_per_m3=density,
-    )
-
-
 def _add_junctions(
     gas: GasNetwork, net: Any, junctions: dict[Any, Record], ext_grids: dict[str, Record], notes: Notes
 ) -> None:
@@ -196,6 +139,10 @@ def _add_junctions(
     heights = [row["height_m"] for row in junctions.values()]
     if max(heights) > min(heights):
         notes.add(HEIGHTS.format(max(heights) - min(heights)))
+    if any(heights):
+        notes.add(
+            "Gauge pressures are over the atmosphere at sea level, where pandapipes takes it at each junction's height."
+        )
 
 
 def _add_pipes(gas: GasNetwork, pipes: dict[str, Record], valves: dict[str, Record], notes: Notes) -> None:
@@ -231,18 +178,14 @@ def _add_control(gas: GasNetwork, table: str, name: str, row: Record, notes: Not
     elif table == "valve":
         gas.add_valve(*ends)
     elif table == "compressor":
-        gas.add_compressor(*ends, ratio=row["pressure_ratio"], bypass=True)
-        notes.add("Compressors use no energy, and the bypass that carries reverse flow may be used forwards too", name)
+        gas.add_compressor(*ends, ratio=row["pressure_ratio"], bypass="reverse")
+        notes.add("Compressors use no energy, and one that carries no gas may stand still at a ratio of 1", name)
     elif not (in_service and row["control_active"]):
         gas.add_short_pipe(*ends)
         if in_service and _drag(row):
             notes.add("The loss coefficient of these inactive controls is ignored", name)
     elif table == "flow_control":
-        flow = check_number(row["controlled_mdot_kg_per_s"], "controlled_mdot_kg_per_s")
-        gas.add_load(f"{name}_from", ends[1], flow)
-        gas.add_load(f"{name}_to", ends[2], -flow)
-        notes.add("A flow control is a load at its inlet and a negative load at its outlet, at any pressures", name)
-        return
+        gas.add_flow_control(*ends, check_number(row["controlled_mdot_kg_per_s"], "controlled_mdot_kg_per_s"))
     elif row["controlled_junction"] != row["to_junction"]:
         raise InputError(
             f"it controls junction {row['controlled_junction']}, and only an outlet's pressure can be held. "
@@ -250,7 +193,10 @@ def _add_control(gas: GasNetwork, table: str, name: str, row: Record, notes: Not
         )
     else:
         gas.add_regulator(*ends, p_out=row["controlled_p_bar"])
-        notes.add("Pressure controls are regulators, which cannot raise the pressure", name)
+        notes.add(
+            "Unlike in pandapipes, pressure controls cannot raise the pressure or pass gas backwards",
+            name,
+        )
     gas.links[name].open = in_service
 
 
@@ -258,15 +204,51 @@ def _add_boundary(gas: GasNetwork, table: str, name: str, row: Record, price: An
     node = str(row["junction"])
     if table == "ext_grid":
         gas.add_well(name, node, price=price)
-        notes.add("External grids supply any flow but take none back, unless given a negative min_flow", name)
+        gas.wells[name].takes_surplus = True
         return
     flow = check_number(row["mdot_kg_per_s"], "mdot_kg_per_s") * check_number(row["scaling"], "scaling")
     if table == "source":
-        gas.add_well(name, node, min_flow=flow, max_flow=flow, price=price)
+        add_supply(gas, name, node, (flow, flow), price, notes)
+    elif table == "sink":
+        gas.add_load(name, node, least_demand(name, flow, flow, notes))
     else:
-        gas.add_load(name, node, flow)
-    if table == "mass_storage":
-        notes.add("These stores are firm loads at their stated flow, with no limit on what they hold", name)
+        _add_store(gas, name, row, flow, notes)
+
+
+def _add_store(gas: GasNetwork, name: str, row: Record, flow: float, notes: Notes) -> None:
+    if flow < 0:  # A well, so that it is not scaled with the loads.
+        gas.add_well(name, str(row["junction"]), min_flow=-flow, max_flow=-flow, price=0.0)
+    else:
+        gas.add_load(name, str(row["junction"]), flow)
+    limit = row.get("min_m_stored_kg", 0.0) if flow < 0 else row.get("max_m_stored_kg", math.inf)
+    hours = (limit - row.get("init_m_stored_kg", 0.0)) / flow / 3600 if flow else math.inf
+    lasts = f" ({'empty' if flow < 0 else 'full'} after {max(0.0, hours):.3g} h)" if math.isfinite(hours) else ""
+    notes.add(
+        "These stores keep their stated flow whatever they hold, as in a pipeflow; the plugin GasStorage keeps a "
+        "store within its limits",
+        name + lasts,
+    )
+
+
+def _leave_out_unsupplied(gas: GasNetwork, notes: Notes) -> None:
+    """pandapipes calculates only what an external grid reaches. Here a part that balances by itself stays too."""
+    grids = {well.node for well in gas.wells.values() if well.takes_surplus}
+    for part in map(set, topology.parts(gas, [link for link in gas.links.values() if link.open]) if grids else ()):
+        if not grids.isdisjoint(part):
+            continue
+        flows: dict[GasName, Any] = {name: well.min_flow for name, well in gas.wells.items() if well.node in part}
+        flows |= {name: -np.mean(load.flow) for name, load in gas.loads.items() if load.node in part}
+        controls = [name for name in topology.controlled_flows(gas) if gas.links[name].from_node in part]
+        if any(flows.values()) and abs(sum(flows.values())) <= NOISE * sum(map(abs, flows.values())):
+            notes.add(
+                "No external grid reaches these, so pandapipes leaves them out, but they balance and stay", *flows
+            )
+        elif any(flows.values()) or controls:
+            notes.add("No external grid reaches these, so they are left out, as in pandapipes", *flows, *controls)
+            gas.wells = {name: well for name, well in gas.wells.items() if name not in flows}
+            gas.loads = {name: load for name, load in gas.loads.items() if name not in flows}
+            for name in controls:
+                gas.links[name].open = False
 
 
 def _ends(name: str, row: Record) -> tuple[str, str, str]:
