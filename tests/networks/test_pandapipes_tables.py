@@ -53,6 +53,18 @@ def test_a_compressor_works_on_all_forward_flow_and_on_no_other(ends, ratio):
     result = solve(net(ext_grid=[(0, 60)], pipe=[(0, 1), (2, 3)], compressor=[(*ends, 1.25)], sink=[(3, 20)]))
     absolute = result.pressure.iloc[0] + 1.01325
     assert absolute["2"] / absolute["1"] == approx(ratio)
+    assert not noted(result, "running")
+
+
+def test_a_compressor_that_can_push_against_the_flow_keeps_running():
+    tables = net(ext_grid=[(0, 60), (3, 62)], pipe=[(0, 1), (2, 3)], compressor=[(1, 2, 1.25)])
+    gas = gg.from_pandapipes(tables, price={"ext_grid_0": 2, "ext_grid_1": 1})
+    result = gg.System(None, gas).solve()
+    assert result.pipe_flow["compressor_0"].iloc[0] > 10 and "compressor_0" in noted(result, "keep running")
+    assert not noted(result, "dispatch stops")
+    gas.links["compressor_0"].bypass = "reverse"
+    result = gg.System(None, gas).solve()
+    assert result.pipe_flow["compressor_0"].iloc[0] < -10 and "compressor_0" in noted(result, "dispatch stops")
 
 
 @pytest.mark.parametrize("scale", [0.1, 1, 2])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from statistics import fmean
 from typing import Any
 
@@ -12,11 +12,13 @@ import numpy as np
 import pandas as pd
 
 from gridgas.networks._checks import check_number
-from gridgas.networks._errors import InputError
+from gridgas.networks._errors import InfeasibleError, InputError, SolverError
 from gridgas.networks._formats.gas.common import HEIGHTS, Notes, add_supply, at, least_demand, listing, well_prices
 from gridgas.networks._formats.gas.pandapipes_fluid import Record, empty_network, working_pressure
 from gridgas.networks._formats.gas.rounding import NOISE, close_balances
-from gridgas.networks._gas import topology
+from gridgas.networks._gas import pressure_rules, topology
+from gridgas.networks._gas.elements import Station
+from gridgas.networks._gas.flow import GasFlow
 from gridgas.networks._gas.network import GasNetwork
 from gridgas.networks._gas.units import rough_friction
 from gridgas.networks._types import GasName
@@ -40,11 +42,49 @@ def from_pandapipes(
         raise InputError(f"net is a {type(net).__name__} with no junction table. Give a pandapipes net.")
     try:
         gas = _convert(net, price, hhv_mj_per_m3, compressibility, None)
-        if compressibility is None and (pressure := working_pressure(gas)) is not None:
+        state = _own_flow(gas) if compressibility is None else None
+        if state and (pressure := working_pressure(gas, state)) is not None:
             gas = _convert(net, price, hhv_mj_per_m3, None, pressure)
-        return gas
     except KeyError as error:
         raise InputError(f"The pandapipes net lacks {error}. Update it with pandapipes.convert_format.") from None
+    _keep_running(gas)
+    return gas
+
+
+def _own_flow(gas: GasNetwork, stopped: Iterable[Station] = ()) -> GasFlow | None:
+    """The steady state at the net's own flows, if they can be served."""
+    injections = dict.fromkeys(gas.nodes, 0.0)
+    for well in gas.wells.values():
+        injections[well.node] += float(np.mean(well.min_flow))
+    for load in gas.loads.values():
+        injections[load.node] -= float(np.mean(load.flow))
+    try:
+        return gas.solve_flow(injections, ratios={station.name: 1.0 for station in stopped})
+    except (InputError, InfeasibleError, SolverError):
+        return None
+
+
+def _keep_running(gas: GasNetwork) -> None:
+    """In a loop, gas may go forwards through a running compressor and backwards through the same one stopped.
+
+    Both states obey pandapipes' equations, and a dispatch would take the cheaper. So such a one loses its bypass.
+    """
+    compressors = [station for station in pressure_rules.stations(gas) if station.bypass]
+    if not compressors or (running := _own_flow(gas)) is None:
+        return
+    slack = pressure_rules.flow_tolerance(gas, running.flow)
+    forwards = [station for station in compressors if running.flow[station.name] > slack]
+    either_way = {}
+    for stopped in [*([station] for station in forwards), forwards]:
+        if state := _own_flow(gas, stopped):
+            either_way |= {station.name: station for station in stopped if state.flow[station.name] <= slack}
+    for station in either_way.values():
+        station.bypass = False
+    if either_way:
+        gas.notes.append(
+            "These compressors keep running, although gas would flow back through them if they stopped; to let the "
+            f'dispatch stop one, set its bypass to "reverse": {listing(either_way)}.'
+        )
 
 
 def _convert(net: Any, price: Any, hhv: float | None, compressibility: float | None, barg: float | None) -> GasNetwork:
@@ -163,7 +203,10 @@ def _add_pipes(gas: GasNetwork, pipes: dict[str, Record], valves: dict[str, Reco
                 roughness = check_number(row["k_mm"], "k_mm", 0, diameter / 10, positive=True)
                 friction = rough_friction(diameter, roughness) + drag * diameter / (1e6 * length_km)
                 gas.add_pipe(*_ends(name, row), length_km=length_km, diameter_mm=diameter, friction_factor=friction)
-                notes.add("Friction is that of fully rough flow, which understates the loss in slow or smooth pipes.")
+                notes.add(
+                    "Friction is that of fully rough flow, without pandapipes' laminar term of 64 / Re, which understates "
+                    "the loss in slow or smooth pipes."
+                )
             elif drag:
                 gas.add_resistor(*_ends(name, row), drag_factor=drag, diameter_mm=diameter)
             else:

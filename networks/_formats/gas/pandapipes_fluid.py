@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from gridgas.networks._checks import check_number
-from gridgas.networks._errors import InfeasibleError, InputError, SolverError
+from gridgas.networks._errors import InputError
 from gridgas.networks._formats.gas.common import Notes
 from gridgas.networks._gas.elements import Pipe
+from gridgas.networks._gas.flow import GasFlow
 from gridgas.networks._gas.network import GasNetwork
 from gridgas.networks._gas.units import ATMOSPHERE_PA, GAS_CONSTANT_J_PER_MOL_K
 
@@ -69,17 +70,9 @@ def empty_network(
     )
 
 
-def working_pressure(gas: GasNetwork) -> float | None:
-    """The pipes' mean pressure at the net's own flows, weighted by their losses, if those flows can be served."""
-    injections = dict.fromkeys(gas.nodes, 0.0)
-    for well in gas.wells.values():
-        injections[well.node] += float(np.mean(well.min_flow))
-    for load in gas.loads.values():
-        injections[load.node] -= float(np.mean(load.flow))
-    try:
-        p = (gas.solve_flow(injections).pressure - gas.vacuum).to_dict()
-    except (InputError, InfeasibleError, SolverError):
-        return None
+def working_pressure(gas: GasNetwork, state: GasFlow) -> float | None:
+    """The pipes' mean pressure in this state, weighted by their losses, if they have any."""
+    p = (state.pressure - gas.vacuum).to_dict()
     ends = [(p[e.from_node], p[e.to_node]) for e in gas.links.values() if isinstance(e, Pipe) and e.open]
     losses = [abs(inlet**2 - outlet**2) for inlet, outlet in ends]
     return fmean([fmean(pair) for pair in ends], losses) + gas.vacuum if any(losses) else None
