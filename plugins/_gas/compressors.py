@@ -40,7 +40,7 @@ class Compressors(Plugin):
                 model.inject_power(station.bus, t, -station.p_mw - station.mw_per_flow * block.flow[station.name, t])
 
     def audit(self, block: Any, model: Model, solution: Candidate) -> None:
-        """In a loop, a fixed ratio with a reverse bypass may have two steady states. Say if it need not have stopped."""
+        """In a loop, a fixed ratio with a reverse bypass may have two steady states. Say if it could have run."""
         network, least = model.block("pipes").network, NO_FLOW_MW / model.gas.mw_per_flow
         stopped = [
             (station.name, t)

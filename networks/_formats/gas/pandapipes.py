@@ -74,7 +74,7 @@ def _keep_running(gas: GasNetwork) -> None:
         return
     slack = pressure_rules.flow_tolerance(gas, running.flow)
     forwards = [station for station in compressors if running.flow[station.name] > slack]
-    either_way = {}
+    either_way: dict[GasName, Station] = {}
     for stopped in [*([station] for station in forwards), forwards]:
         if state := _own_flow(gas, stopped):
             either_way |= {station.name: station for station in stopped if state.flow[station.name] <= slack}
@@ -204,8 +204,8 @@ def _add_pipes(gas: GasNetwork, pipes: dict[str, Record], valves: dict[str, Reco
                 friction = rough_friction(diameter, roughness) + drag * diameter / (1e6 * length_km)
                 gas.add_pipe(*_ends(name, row), length_km=length_km, diameter_mm=diameter, friction_factor=friction)
                 notes.add(
-                    "Friction is that of fully rough flow, without pandapipes' laminar term of 64 / Re, which understates "
-                    "the loss in slow or smooth pipes."
+                    "Friction is that of fully rough flow, without pandapipes' laminar term of 64 / Re, which "
+                    "understates the loss in slow or smooth pipes."
                 )
             elif drag:
                 gas.add_resistor(*_ends(name, row), drag_factor=drag, diameter_mm=diameter)
