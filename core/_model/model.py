@@ -6,18 +6,24 @@ import math
 from collections.abc import Callable, Collection, Hashable, Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
+from gridgas.core._model.days import hours_by_day
+from gridgas.core._model.end_condition import EndCondition, end_condition
 from gridgas.core._model.labels import Description
 from gridgas.networks import DcGrid, GasNetwork
-from gridgas.networks._checks import check_number
+from gridgas.networks._checks import Vector, check_number
 from gridgas.networks._errors import InputError, suggest
 from gridgas.networks._types import GasName, Profile
 
 if TYPE_CHECKING:
     from gridgas.core._model.assembly import Assembly, Part
+    from gridgas.core._model.candidate import Candidate
     from gridgas.core._model.plugin import Plugin
+
+ROUNDING = 1e-11  # A flow's weight this small is what factorising the grid left of a zero.
 
 
 class Model:
@@ -27,6 +33,8 @@ class Model:
         self._assembly, self._part = assembly, part
         self.periods: range = assembly.periods
         self.step_h: float = assembly.horizon.step_h
+        self._contributions: dict[tuple[Hashable, int], list[Any]] = {}
+        self._end_conditions: list[EndCondition] = []
 
     # Reading the system
 
@@ -53,6 +61,11 @@ class Model:
     def days(self) -> list[int]:
         """The day of each period, counted from the study's first; calendar days if the periods are times."""
         return self._assembly.horizon.days
+
+    @property
+    def hours_by_day(self) -> list[dict[int, float]]:
+        """For each period, the hours of it that fall in each day. Days are counted as in `days`."""
+        return hours_by_day(self._assembly.horizon)
 
     @property
     def elapsed(self) -> tuple[float, float]:
@@ -114,6 +127,13 @@ class Model:
     def contribute(self, key: Hashable, t: int, amount: Any) -> None:
         """Add to a total that several plugins share. Totals with a text key appear in `result.totals`."""
         self._assembly.contributions.setdefault(key, {}).setdefault(self._period(t), []).append(amount)
+        self._contributions.setdefault((key, t), []).append(amount)
+
+    def contribution(self, name: str, key: Hashable, t: int) -> Any:
+        """One plugin's part of a total, or None if it adds nothing. That plugin is built now if it has not been."""
+        self.block(name)
+        terms = self._assembly.parts[name].model._contributions.get((key, self._period(t)))
+        return pyo.quicksum(terms) if terms else None
 
     def total(self, key: Hashable, t: int) -> Any:
         """The sum of every plugin's contributions, those not built yet included, for use in constraints and costs."""
@@ -131,6 +151,49 @@ class Model:
             self._part.probes[at, t] = self._assembly.root.probes.add()
         probe = self._part.probes[at, t]
         return self._assembly.later(lambda: [probe, *(term for part in others for term in part.gas.at(at, t))])
+
+    # Limits that need more than a row
+
+    def end_condition(
+        self, level: Any, final: Any, *, initial: float | None = None, refill: Profile = math.inf, at_most: bool = False
+    ) -> Any:
+        """The constraint that a store ends the study at `final` or above. Put it on the block.
+
+        `level` is what is held after the last of `periods`. A rolling window ends on the straight line from `initial`
+        to `final`, or as far under it as is needed to serve the load, but never further than can be made up later.
+        `refill` is the most that the level can rise in an hour. With no `initial`, the line is flat.
+        `at_most` turns it all upside down, for a running total that must end at `final` or below.
+        """
+        horizon, block = self._assembly.horizon, self._part.block
+        constraint, condition = end_condition(horizon, block, level, final, initial, refill, at_most)
+        self._end_conditions.append(condition)
+        if condition.shortfall is not None:
+            self.physics(condition.shortfall)
+        return constraint
+
+    def limit_redispatch(
+        self,
+        candidate: Candidate,
+        name: str,
+        element: Any,
+        t: int,
+        weights: Vector,
+        lower: float,
+        upper: float,
+        *,
+        change: Any,
+        offset: float = 0.0,
+    ) -> None:
+        """In `refine`: `candidate.limit_injections`, for a flow that a redispatch moves by the expression `change`."""
+        hooks = candidate._hooks
+        key = hooks.key(self._part, name, element, t, Description(name.replace("_", " "), "MW", "line"))
+        if key not in hooks.added:
+            columns, by_bus, constant = hooks.period_injections[t]
+            moved, coefficients, fixed = hooks.problem.linear(change, f"the added row {name!r}")
+            values = np.bincount(np.r_[columns, moved].astype(np.intp), np.r_[by_bus @ weights, list(coefficients)])
+            used, shift = np.flatnonzero(np.abs(values) > ROUNDING), float(constant @ weights) + offset + fixed
+            row = hooks.add(key, used, values[used].astype(float), lower - shift, upper - shift, shift)
+            hooks.problem.weighted_rows.append((row, t, weights))
 
     # Relations that are not linear
 
