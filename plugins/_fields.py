@@ -12,28 +12,34 @@ import pyomo.environ as pyo
 from gridgas.core import InputError, Model
 
 
-def known(label: Any, among: Collection[Any], field: str, kind: str) -> Any:
-    """The label as `among` spells it. Case files write tuples as lists, and ("gen", 4) is the same unit as 4."""
+def known(label: Any, among: Collection[Any], field: str, kind: str, idle: Collection[Any] = ()) -> Any:
+    """The label as `among` or `idle` spells it. `idle` are the elements that exist but are out of service.
+
+    Case files write tuples as lists, and ("gen", 4) is the same unit as 4.
+    """
     label = tuple(label) if isinstance(label, list) else label
     if isinstance(label, tuple) and len(label) == 2 and label[0] in ("gen", "line"):
         label = label[1] if (label[0] == "gen") == (kind == "unit") else label
-    if isinstance(label, bool) or not pd.api.types.is_hashable(label) or label not in among:
+    if isinstance(label, bool) or not pd.api.types.is_hashable(label) or (label not in among and label not in idle):
         shown = ", ".join(repr(name) for name in list(among)[:12]) + ", ..." * (len(among) > 12)
         remedy = f"Choose from {shown}." if shown else "There are none."
         raise InputError(f"{field} names {label!r}, which is not a {kind} in service. {remedy}")
     return label
 
 
-def selection(labels: Any, among: Collection[Any], field: str, kind: str) -> list[Any]:
+def selection(labels: Any, among: Collection[Any], field: str, kind: str, idle: Collection[Any] = ()) -> list[Any]:
+    """The listed elements that are in service, each once."""
     if isinstance(labels, str) or not isinstance(labels, Iterable):
         raise InputError(f"{field} is {labels!r}. Give a list, such as [{labels!r}].")
-    return list(dict.fromkeys(known(label, among, field, kind) for label in labels))
+    listed = dict.fromkeys(known(label, among, field, kind, idle) for label in labels)
+    return [label for label in listed if label in among]
 
 
-def by_element(value: Any, among: Collection[Any], field: str, kind: str) -> dict[Any, Any]:
-    """A mapping or Series by element, or one value for all of them. None gives no entries."""
+def by_element(value: Any, among: Collection[Any], field: str, kind: str, idle: Collection[Any] = ()) -> dict[Any, Any]:
+    """A mapping or Series by element in service, or one value for all of them. None gives no entries."""
     if isinstance(value, Mapping | pd.Series):
-        return {known(label, among, field, kind): entry for label, entry in value.items()}
+        given = {known(label, among, field, kind, idle): entry for label, entry in value.items()}
+        return {label: entry for label, entry in given.items() if label in among}
     return {} if value is None else dict.fromkeys(among, value)
 
 
@@ -41,10 +47,44 @@ def numbers(
     model: Model, value: Any, among: Collection[Any], field: str, kind: str, minimum: float = -math.inf
 ) -> dict[Any, float]:
     """`by_element`, with every entry a checked number."""
-    given = by_element(value, among, field, kind)
+    given = by_element(value, among, field, kind, idle_units(model) if kind == "unit" else ())
     return {
         label: model.number(entry, f"{field} of {kind} {label!r}", minimum=minimum) for label, entry in given.items()
     }
+
+
+def idle_units(model: Model) -> set[Any]:
+    """The net's units that are out of service or cut off. A fixed sgen or load is no unit, idle or not."""
+    net = model.grid.net
+    labels = {*net.gen.index.tolist(), *(("ext_grid", index) for index in net.ext_grid.index.tolist())}
+    for table in ("sgen", "load"):
+        if "controllable" in net[table]:
+            labels |= {(table, index) for index, free in net[table]["controllable"].dropna().items() if free}
+    return labels - set(model.grid.units)
+
+
+def unit_column(model: Model, column: str, labels: Iterable[Any]) -> dict[Any, Any]:
+    """What a column of the net says of these units. An empty cell says nothing."""
+    net, places = model.grid.net, {label: table_and_index(label) for label in labels}
+    cells = {label: net[table].at[index, column] for label, (table, index) in places.items() if column in net[table]}
+    return {label: cell for label, cell in cells.items() if pd.isna(cell) is not True}
+
+
+def unit_numbers(
+    model: Model, value: Any, labels: Collection[Any], field: str, minimum: float = -math.inf
+) -> dict[Any, float]:
+    """A field by unit and, for the units that it leaves out, the net's column of the same name."""
+    given = numbers(model, value, labels, field, "unit", minimum)
+    column = unit_column(model, field, (label for label in labels if label not in given))
+    return given | {
+        label: model.number(cell, f"the net's {field} of unit {label!r}", minimum=minimum)
+        for label, cell in column.items()
+    }
+
+
+def built_in(kind: type) -> bool:
+    """Whether a plugin's class is one of ours."""
+    return kind.__module__.startswith("gridgas.plugins.")
 
 
 def table_and_index(unit: Any) -> tuple[str, int]:

@@ -3,10 +3,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+import pandas as pd
 import pyomo.environ as pyo
 
-from gridgas.core import GasName, InputError, Model, Plugin, Profile, UnitLabel, register
-from gridgas.plugins._fields import finite, fraction, known
+from gridgas.core import Candidate, GasName, InputError, Model, Plugin, Profile, UnitLabel, register
+from gridgas.plugins._fields import finite, fraction, idle_units, known
+from gridgas.plugins._power.generators import headroom_mw, running
 
 
 @register("gas_to_power")
@@ -17,8 +19,9 @@ class GasToPower(Plugin):
         fuel     flow = p_mw / efficiency, or heat_rate * p_mw, plus no_load_flow while it runs        (17)
         flow     flow <= max_flow                                                                      (18)
         daily    the quantity burnt in each day <= max_per_day
+        fuelled  the unit's upward reserve <= what max_flow, and the day's allowance so far, leave for one period
 
-    `heat_rate` is the network's quantity per MWh of electricity, such as kcf/MWh.
+    `heat_rate` is the network's quantity per MWh of electricity, such as kcf/MWh. A unit out of service burns nothing.
     """
 
     name: str
@@ -32,8 +35,10 @@ class GasToPower(Plugin):
 
     def build(self, block: Any, model: Model) -> None:
         gas, units = model.gas, model.grid.units
-        block.unit = unit = known(self.unit, units, "unit", "unit")
-        if units[unit].min_mw < 0:
+        block.unit = unit = known(self.unit, units, "unit", "unit", idle_units(model))
+        if unit not in units:
+            model.note(f"Unit {unit!r} is out of service, so {self.name!r} burns no gas.")
+        elif units[unit].min_mw < 0:
             raise InputError(
                 f"unit {unit!r} has a minimum of {units[unit].min_mw:g} MW, so would make gas. Set min_p_mw to 0."
             )
@@ -41,37 +46,77 @@ class GasToPower(Plugin):
             if isinstance(other, GasToPower) and name < self.name and model.block(name).unit == unit:
                 raise InputError(f"unit {unit!r} is fuelled by {name!r} already. Give each unit one GasToPower.")
         block.flow_per_mw = self._flow_per_mw(model)
-        no_load = model.number(self.no_load_flow, "no_load_flow", minimum=0)
+        block.no_load = no_load = model.number(self.no_load_flow, "no_load_flow", minimum=0)
         cap = model.series(
             float("inf") if self.max_flow is None else self.max_flow, "max_flow", minimum=0, infinite=True
         )
-        p_mw = model.block("generators").output[unit]
+        generators = model.block("generators")
+        p_mw = generators.output.get(unit, [0.0] * len(model.periods))
 
         block.flow = pyo.Var(model.periods, bounds=lambda _, t: (0, finite(cap[t])))
         block.fuel = pyo.Constraint(model.periods)
         model.describe(block.flow, "gas burnt", gas.flow_unit)
         model.physics(block.fuel)
         for t in model.periods:
-            idling = no_load * (1 - model.total(("offline", unit), t)) if no_load else 0.0
+            idling = no_load * running(model, unit, t) if no_load and unit in units else 0.0
             block.fuel[t] = block.flow[t] == block.flow_per_mw * p_mw[t] + idling
             model.inject_gas(self.node, t, -block.flow[t])
             model.contribute("gas_burnt_flow", t, block.flow[t])
             model.contribute("gas_fired_mw", t, p_mw[t])
+        block.allowed_mw = [[] for _ in model.periods]
         if self.max_per_day is not None:
-            most = model.number(self.max_per_day, "max_per_day", minimum=0)
-            block.daily = pyo.Constraint(pyo.Any)
-            model.describe(block.daily, "gas burnt", gas.quantity_unit, kind=f"{self.name}, day")
-            for day in dict.fromkeys(model.days):
-                block.daily[day] = self._burnt(block, model, day, model.periods) <= most
+            self._add_daily_limit(block, model)
+        if unit in generators.reserving:
+            self._limit_reserve(block, model, cap)
+
+    def audit(self, block: Any, model: Model, solution: Candidate) -> None:
+        if hasattr(block, "unfuelled_mw"):
+            # Its rows bound it only from below, so the solver may have left it higher than it is.
+            for t, unfuelled in block.unfuelled_mw.items():
+                unfuelled.set_value(max(0.0, *map(pyo.value, block.lacking_mw[t])))
+            values = [unfuelled.value for unfuelled in block.unfuelled_mw.values()]
+            solution.publish("unfuelled_mw", pd.Series(values, name="unfuelled_mw", dtype=float), "MW")
 
     def carry(self, block: Any, model: Model, t: int) -> dict[int, float]:
-        day = model.days[t]
-        return {day: pyo.value(self._burnt(block, model, day, model.periods[: t + 1]))}
+        """What has been burnt on the day in which period t ends."""
+        hours = model.hours_by_day[: t + 1]
+        day = max(hours[t])
+        flows = sum(by_day.get(day, 0.0) * block.flow[period].value for period, by_day in enumerate(hours))
+        return {day: (model.state or {}).get(day, 0.0) + model.gas.quantity_per_hour * flows}
 
-    def _burnt(self, block: Any, model: Model, day: int, periods: range) -> Any:
-        days = model.days
-        flows = pyo.quicksum(block.flow[t] for t in periods if days[t] == day)
-        return (model.state or {}).get(day, 0.0) + model.step_h * model.gas.quantity_per_hour * flows
+    def _add_daily_limit(self, block: Any, model: Model) -> None:
+        """A period counts in each day that it touches, by its hours there. `allowed_mw` is how far it could rise."""
+        most, burnt = model.number(self.max_per_day, "max_per_day", minimum=0), dict(model.state or {})
+        block.daily = pyo.Constraint(pyo.Any)
+        model.describe(block.daily, "gas burnt", model.gas.quantity_unit, kind=f"{self.name}, day")
+        for t, by_day in enumerate(model.hours_by_day):
+            for day, hours in by_day.items():
+                per_flow = hours * model.gas.quantity_per_hour
+                burnt[day] = burnt.get(day, 0.0) + per_flow * block.flow[t]
+                block.allowed_mw[t].append((most - burnt[day]) / (per_flow * block.flow_per_mw))
+        for day in dict.fromkeys(day for by_day in model.hours_by_day for day in by_day):
+            block.daily[day] = burnt[day] <= most
+
+    def _limit_reserve(self, block: Any, model: Model, cap: list[float]) -> None:
+        """Take the capacity that has no fuel out of the upward reserve."""
+        unit, block.lacking_mw = block.unit, []
+        max_mw = model.grid.units[unit].max_mw
+        if self.max_per_day is not None:
+            block.unfuelled_mw = pyo.Var(model.periods, bounds=(0, None))
+            block.fuelled = pyo.Constraint(pyo.RangeSet(0, max(map(len, block.allowed_mw))), model.periods)
+            model.describe(block.fuelled, "reserve with no fuel", "MW", kind=f"{self.name}, limit", listed=False)
+        for t in model.periods:
+            above_cap_mw = max_mw - max(0.0, cap[t] - block.no_load) / block.flow_per_mw
+            lacking = [above_cap_mw * running(model, unit, t)] if above_cap_mw > 0 else []
+            lacking += [headroom_mw(model, unit, t) - allowed for allowed in block.allowed_mw[t]]
+            block.lacking_mw.append(lacking)
+            if self.max_per_day is not None:
+                for at, amount in enumerate(lacking):
+                    block.fuelled[at, t] = amount - block.unfuelled_mw[t] <= 0
+            if lacking:
+                unfuelled = lacking[0] if self.max_per_day is None else block.unfuelled_mw[t]
+                model.contribute("reserve_up_mw", t, -unfuelled)
+                model.contribute(("unfuelled", unit), t, unfuelled)
 
     def _flow_per_mw(self, model: Model) -> float:
         gas = model.gas

@@ -8,9 +8,25 @@ from typing import Any
 import pyomo.environ as pyo
 
 from gridgas.core import ByUnit, InputError, Model, Plugin, UnitLabel, register
-from gridgas.plugins._fields import by_element, flat, index_set, numbers, selection
+from gridgas.plugins._fields import (
+    by_element,
+    flat,
+    idle_units,
+    index_set,
+    numbers,
+    selection,
+    unit_column,
+    unit_numbers,
+)
 
 NUMBERS = ("min_up_h", "min_down_h", "startup_cost", "shutdown_cost", "startup_mw", "shutdown_mw", "initial_h")
+
+
+class _Default(float):
+    """A number that the user did not give, so that a column of the net may stand in for it."""
+
+
+NO_MINIMUM = _Default(0.0)
 
 
 @register("commitment")
@@ -25,14 +41,15 @@ class Commitment(Plugin):
         ramp_up           p[t] - p[t-1] <= ramp_up * step_h * on[t-1] + startup_mw * start[t]
         ramp_down         p[t-1] - p[t] <= ramp_down * step_h * on[t] + shutdown_mw * stop[t]
 
-    A unit that is off pays no fixed cost, gives no reserve and burns no fuel. Start-up and shut-down costs default to
-    the net's, and `startup_mw` and `shutdown_mw` to the larger of min_mw and one period's ramp. A unit has been in
-    the state `initial_on` for `initial_h`, by default long enough to switch; with None, its first period is free.
+    A unit that is off pays no fixed cost, gives no reserve and burns no fuel. Where a field says nothing of a unit,
+    the net's column of that name does. Failing both, `startup_mw` and `shutdown_mw` are the larger of min_mw and one
+    period's ramp. A unit has been in the state `initial_on` for `initial_h`, by default long enough to switch; with
+    no state, its first period is free.
     """
 
     units: Iterable[UnitLabel] | None = None
-    min_up_h: ByUnit[float] = 0.0
-    min_down_h: ByUnit[float] = 0.0
+    min_up_h: ByUnit[float] = NO_MINIMUM
+    min_down_h: ByUnit[float] = NO_MINIMUM
     startup_cost: ByUnit[float] | None = None
     shutdown_cost: ByUnit[float] | None = None
     startup_mw: ByUnit[float] | None = None
@@ -42,8 +59,8 @@ class Commitment(Plugin):
 
     def build(self, block: Any, model: Model) -> None:
         units, labels = model.grid.units, self._labels(model)
-        given = {field: numbers(model, getattr(self, field), labels, field, "unit", 0) for field in NUMBERS}
-        block.initial = model.state or self._initial(labels, given["initial_h"], model.block("generators").previous_mw)
+        given = {field: self._numbers(model, field, labels) for field in NUMBERS}
+        block.initial = model.state or self._initial(model, labels, given["initial_h"])
         block.on = pyo.Var(index_set(labels), model.periods, domain=pyo.Binary)
         block.start, block.stop = (pyo.Var(index_set(labels), model.periods, bounds=(0, 1)) for _ in range(2))
         for name in ("floor", "ceiling", "switching", "min_up", "min_down", "ramp_up", "ramp_down"):
@@ -137,8 +154,15 @@ class Commitment(Plugin):
     def _labels(self, model: Model) -> list[Any]:
         units = model.grid.units
         if self.units is None:
-            return [label for label, unit in units.items() if 0 <= unit.min_mw < unit.max_mw < math.inf]
-        labels = selection(self.units, units, "units", "unit")
+            # A gen that is not controllable is held at its set point. An external grid's flag is about its voltage.
+            gens = (label for label in units if not isinstance(label, tuple))
+            held = {label for label, free in unit_column(model, "controllable", gens).items() if not free}
+            return [
+                label
+                for label, unit in units.items()
+                if 0 <= unit.min_mw <= unit.max_mw and 0 < unit.max_mw < math.inf and label not in held
+            ]
+        labels = selection(self.units, units, "units", "unit", idle_units(model))
         for label in labels:
             if not 0 <= units[label].min_mw <= units[label].max_mw < math.inf:
                 raise InputError(
@@ -146,11 +170,17 @@ class Commitment(Plugin):
                 )
         return labels
 
-    def _initial(
-        self, labels: list[Any], hours: dict[Any, float], output: dict[Any, float]
-    ) -> dict[Any, tuple[bool, float]]:
+    def _numbers(self, model: Model, field: str, labels: list[Any]) -> dict[Any, float]:
+        value = getattr(self, field)
+        if field.endswith("_cost"):  # The grid has read these columns already.
+            return numbers(model, value, labels, field, "unit", 0)
+        return unit_numbers(model, None if isinstance(value, _Default) else value, labels, field, 0)
+
+    def _initial(self, model: Model, labels: list[Any], hours: dict[Any, float]) -> dict[Any, tuple[bool, float]]:
+        output = model.block("generators").previous_mw
         states = {label: output[label] > 0 for label in labels if label in output}
-        for label, on in by_element(self.initial_on, labels, "initial_on", "unit").items():
+        given = by_element(self.initial_on, labels, "initial_on", "unit", idle_units(model))
+        for label, on in (unit_column(model, "initial_on", labels) | given).items():
             if on not in (True, False):
                 raise InputError(f"initial_on of unit {label!r} is {on!r}. Give True or False.")
             if not on and states.get(label):

@@ -8,7 +8,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from gridgas.core import ByUnit, InputError, Model, Plugin, register
-from gridgas.plugins._fields import finite, flat, index_set, numbers, table_and_index
+from gridgas.plugins._fields import finite, flat, index_set, table_and_index, unit_numbers
 
 EXTRA_COLUMNS = (
     "ramp_mw_per_h",
@@ -17,7 +17,15 @@ EXTRA_COLUMNS = (
     "startup_cost",
     "shutdown_cost",
     "co2_t_per_mwh",
+    "initial_mw",
+    "min_up_h",
+    "min_down_h",
+    "startup_mw",
+    "shutdown_mw",
+    "initial_on",
+    "initial_h",
 )
+TELLING_STARTS = ("ramp", "min_up", "min_down")  # A column that starts so was meant as ours, however it ends.
 
 
 @register("generators")
@@ -29,8 +37,8 @@ class Generators(Plugin):
         p_mw    min_mw <= p <= max_mw                                          (3)
         ramp    -ramp_down * step_h <= p[t] - p[t-1] <= ramp_up * step_h       (5), (6)
 
-    The first period has a ramp limit only for units in `initial_mw`. Units with a finite, positive maximum
-    contribute max_mw - p to the total "reserve_up_mw", and p - min_mw to "reserve_down_mw".
+    The first period has a ramp limit only for units with an `initial_mw`, here or in the net. Units with a finite,
+    positive maximum contribute max_mw - p to the total "reserve_up_mw", and p - min_mw to "reserve_down_mw".
     """
 
     initial_mw: ByUnit[float] | None = None
@@ -45,7 +53,7 @@ class Generators(Plugin):
                     f"pandapower.create_poly_cost(net, {index}, {table!r}, cp1_eur_per_mw=...)."
                 )
         _note_misspelt_columns(model)
-        block.previous_mw = model.state or numbers(model, self.initial_mw, units, "initial_mw", "unit")
+        block.previous_mw = model.state or unit_numbers(model, self.initial_mw, units, "initial_mw")
         block.reserving = [
             label for label, u in units.items() if 0 < u.max_mw < math.inf and -math.inf < u.min_mw < u.max_mw
         ]
@@ -98,11 +106,26 @@ class Generators(Plugin):
                     block.segments.add(block.piecewise_cost[label, t] >= slope * p[label][t] + intercept)
 
 
+def running(model: Model, label: Any, t: int) -> Any:
+    """1 while a unit is on and 0 while it is off, as an expression."""
+    return 1 - model.total(("offline", label), t)
+
+
+def headroom_mw(model: Model, label: Any, t: int) -> Any:
+    """How far a unit that gives reserve is under its maximum."""
+    return model.grid.units[label].max_mw * running(model, label, t) - model.block("generators").output[label][t]
+
+
+def footroom_mw(model: Model, label: Any, t: int) -> Any:
+    """How far a unit that gives reserve is above its minimum."""
+    return model.block("generators").output[label][t] - model.grid.units[label].min_mw * running(model, label, t)
+
+
 def _note_misspelt_columns(model: Model) -> None:
     """A net may have any column, so one that is nearly ours is only noted."""
     for table in sorted({table_and_index(label)[0] for label in model.grid.units}):
         for column in map(str, model.grid.net[table].columns):
-            cutoff = 0.3 if column.lower().startswith("ramp") else 0.8
+            cutoff = 0.3 if column.lower().startswith(TELLING_STARTS) else 0.8
             close = difflib.get_close_matches(column.lower(), EXTRA_COLUMNS, 1, cutoff)
             if close and column not in EXTRA_COLUMNS:
                 model.note(f"The column {column!r} of net.{table} is not read. Did you mean {close[0]!r}?")

@@ -15,10 +15,10 @@ from gridgas.core import (
     Plugin,
     register,
 )
-from gridgas.plugins._coupling.gas_to_power import GasToPower
 from gridgas.plugins._fields import index_set, selection
 from gridgas.plugins._gas.hydraulics import Hydraulics, reduced
 from gridgas.plugins._gas.stations import add_stations
+from gridgas.plugins._security.redispatch import Redispatch
 
 REDONE = ("wells", "pipes", "compressors", "linepack")  # What an outage's own copy of the network replaces.
 
@@ -31,11 +31,12 @@ class GasOutages(Plugin):
     Each outage has its own copy of the network, with the same pressure and flow limits, in which:
 
         supply       each remaining well gives anything up to its maximum
-        change_mw    each gas-fired unit moves anywhere from zero to its capacity, and its fuel with it
+        change_mw    each gas-fired unit moves within its limits or trips, and its fuel with it
         balance      all else, storage and power-to-gas included, injects what was scheduled
-        cover        the power that gas-fired units lose <= the upward reserve on the other units
+        cover        on each island, running units make up the loss within one period's ramp
+        flow         after that redispatch, each branch is within its limits
 
-    A lost well no longer holds its node's fixed pressure. Line limits are not checked after that redispatch.
+    A lost well no longer holds its node's fixed pressure. An element that is shut already cannot be lost.
     """
 
     wells: Iterable[GasName] = ()
@@ -44,21 +45,16 @@ class GasOutages(Plugin):
     level = "follower"
 
     def build(self, block: Any, model: Model) -> None:
-        gas = model.block("pipes").network.gas
-        compressors = [name for name, link in gas.links.items() if link.open and link.kind == "compressor"]
-        pipes = [name for name, link in gas.links.items() if link.open and link.kind != "compressor"]
-        outages = [
-            (kind, name)
-            for kind, among in (("well", gas.wells), ("pipe", pipes), ("compressor", compressors))
-            for name in selection(getattr(self, f"{kind}s"), among, f"{kind}s", kind)
-        ]
-        if not outages:
-            raise InputError("no outage is listed. Name some in wells, pipes or compressors.")
-        block.cases = {}
-        for kind, name in outages:
+        block.cases, block.ptdf = {}, {}
+        for kind, name in self._outages(model):
             block.cases[f"{kind} {name}"] = case = pyo.Block(concrete=True)
             block.add_component(f"{kind} {name}", case)
             self._add_outage(case, model, kind, name)
+
+    def refine(self, block: Any, model: Model, candidate: Candidate) -> None:
+        for title, case in block.cases.items():
+            if case.redispatch.burners and "line_limits" in model.plugins:
+                case.redispatch.limit_flows(candidate, title, block.ptdf)
 
     def audit(self, block: Any, model: Model, solution: Candidate) -> None:
         scheduled, lost = solution.gas_injection(without=REDONE), {}
@@ -69,13 +65,28 @@ class GasOutages(Plugin):
             state = case.network.recompute(injections)
             case.network.list_breaches(state, solution)
             solution.publish(f"{title}.pressure", state.pressure, model.gas.pressure_unit)
-            lost[title] = [
-                max(0.0, -sum(case.change_mw[name, t].value for name in case.burners)) for t in model.periods
-            ]
-        solution.publish("lost_mw", pd.DataFrame(lost), "MW")
+            if burners := case.redispatch.burners:
+                case.redispatch.list_overloads(solution, title)
+            lost[title] = [max(0.0, -sum(case.change_mw[name, t].value for name in burners)) for t in model.periods]
+        solution.publish("lost_mw", pd.DataFrame(lost, model.periods), "MW")
 
     def carry(self, block: Any, model: Model, t: int) -> None:
         """Nothing: a balance reaches back in time only through plugins that carry their own state."""
+
+    def _outages(self, model: Model) -> list[tuple[str, Any]]:
+        """The kind and name of each listed element that is in service."""
+        live = {link.name for link in model.block("pipes").network.links}
+        links, listed = model.gas.links, []
+        compressors = [name for name, link in links.items() if link.kind == "compressor"]
+        pipes = [name for name, link in links.items() if link.kind != "compressor"]
+        for kind, among in (("well", model.gas.wells), ("pipe", pipes), ("compressor", compressors)):
+            listed += [(kind, name) for name in selection(getattr(self, f"{kind}s"), among, f"{kind}s", kind)]
+        if not listed:
+            raise InputError("no outage is listed. Name some in wells, pipes or compressors.")
+        shut = [(kind, name) for kind, name in listed if kind != "well" and name not in live]
+        for kind, name in shut:
+            model.note(f"The {kind} {name!r} is out of service, so its loss is not studied.")
+        return [outage for outage in listed if outage not in shut]
 
     def _add_outage(self, case: Any, model: Model, kind: str, lost: Any) -> None:
         gas, periods, where = model.block("pipes").network.gas, model.periods, f"after losing {kind} {lost}, "
@@ -105,34 +116,11 @@ class GasOutages(Plugin):
             low, high = model.block("wells").flow[name, t].bounds
             supply.bounds = (min(low, 0), None if high is None else max(high, 0))
             case.recourse.append((wells[name].node, t, supply))
-        self._add_redispatch(case, model, where)
+        case.redispatch = Redispatch(case, model, where)
+        case.recourse += case.redispatch.fuel
         for node, t, amount in case.recourse:
             terms[node, t].append(amount)
         case.balance = pyo.Constraint(index_set(gas.nodes), periods)
         model.describe(case.balance, "net supply", gas.flow_unit, kind=f"{where}gas node")
         for (node, t), flows in terms.items():
             case.balance[node, t] = model.gas_injection(node, t, without=REDONE) + pyo.quicksum(flows) == 0
-
-    def _add_redispatch(self, case: Any, model: Model, where: str) -> None:
-        case.burners = burners = {name: p for name, p in model.plugins.items() if isinstance(p, GasToPower)}
-        case.change_mw = pyo.Var(index_set(burners), model.periods)
-        case.room, case.cover = pyo.ConstraintList(), pyo.Constraint(model.periods)
-        model.physics(case.room)
-        model.describe(case.change_mw, "change of output", "MW")
-        model.describe(case.cover, "reserve left", "MW", kind=f"{where}the grid")
-        for t in model.periods if burners else ():
-            spare = model.total("reserve_up_mw", t)
-            for name, plugin in burners.items():
-                burner, change, generators = model.block(name), case.change_mw[name, t], model.block("generators")
-                p_mw, headroom = generators.output[burner.unit][t], 0.0
-                if burner.unit in generators.reserving:
-                    headroom = (
-                        model.grid.units[burner.unit].max_mw * (1 - model.total(("offline", burner.unit), t)) - p_mw
-                    )
-                case.room.add(change >= -p_mw)
-                case.room.add(change <= headroom)
-                if burner.flow[t].has_ub():
-                    case.room.add(burner.flow[t] + burner.flow_per_mw * change <= burner.flow[t].ub)
-                case.recourse.append((plugin.node, t, -burner.flow_per_mw * change))
-                spare = spare - headroom + change
-            case.cover[t] = spare >= 0

@@ -1,34 +1,83 @@
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import pyomo.environ as pyo
 
-from gridgas.core import Model, Plugin, Profile, register
+from gridgas.core import InputError, Model, Plugin, Profile, register
+from gridgas.plugins._coupling.gas_to_power import GasToPower
+from gridgas.plugins._power.generators import footroom_mw, headroom_mw
+from gridgas.plugins._security.response import add_transfers, by_island, load_shares, outside_reserve
+
+ISLANDS = ("shared", "each", "pooled")
 
 
 @register("reserve")
 @dataclass(frozen=True)
 class Reserve(Plugin):
-    """Spinning reserve, for the whole grid, from whatever contributes to the two reserve totals.
+    """Spinning reserve, from whatever contributes to the two reserve totals.
 
-    cost    cost * reserve_up_mw, that is, on all unused capacity        (1)
-    up      reserve_up_mw >= up_mw                                       (7)
-    down    reserve_down_mw >= down_mw                                   (8)
+        cost    cost * all unused capacity, with fuel or without        (1)
+        up      reserve_up_mw >= up_mw                                  (7)
+        down    reserve_down_mw >= down_mw                              (8)
+
+    Reserve reaches another island only through a DC line. With `islands="shared"` an island holds the share of the
+    requirement that it has of the load, and with "each" all of it if it has any load. "pooled" ignores islands.
     """
 
     up_mw: Profile = 0.0
     down_mw: Profile = 0.0
     cost: Profile = 0.0
+    islands: str = "shared"
 
     def build(self, block: Any, model: Model) -> None:
-        for direction, required in (("up", self.up_mw), ("down", self.down_mw)):
-            rows = pyo.Constraint(model.periods)
+        if self.islands not in ISLANDS:
+            raise InputError(f'islands is {self.islands!r}. Choose "shared", "each" or "pooled".')
+        for direction, profile in (("up", self.up_mw), ("down", self.down_mw)):
+            rows, required = pyo.Constraint(model.periods), model.series(profile, f"{direction}_mw", minimum=0)
             block.add_component(direction, rows)
             model.describe(rows, f"{direction}ward reserve", "MW")
-            for t, least in enumerate(model.series(required, f"{direction}_mw", minimum=0)):
+            for t, least in enumerate(required):
                 if least:
                     rows[t] = model.total(f"reserve_{direction}_mw", t) >= least
+            if any(required) and self.islands != "pooled" and _has_islands(model):
+                block.add_component(f"{direction}_by_island", pyo.Block())
+                self._add_islands(block.component(f"{direction}_by_island"), model, direction, required)
+        fired = [model.block(name).unit for name, plugin in model.plugins.items() if isinstance(plugin, GasToPower)]
         for t, cost in enumerate(model.series(self.cost, "cost", minimum=0)):
-            model.add_cost(t, cost * model.total("reserve_up_mw", t))
+            unfuelled = sum(model.total(("unfuelled", unit), t) for unit in fired) if cost else 0.0
+            model.add_cost(t, cost * (model.total("reserve_up_mw", t) + unfuelled))
+
+    def _add_islands(self, block: Any, model: Model, direction: str, required: list[float]) -> None:
+        grid, upward = model.grid, direction == "up"
+        units = model.block("generators").reserving if "generators" in model.plugins else []
+        transfers = add_transfers(block, model)
+        block.held = pyo.Constraint(list(by_island(model, [(at, 0) for at in range(len(grid.buses))])), model.periods)
+        model.describe(block.held, f"{direction}ward reserve", "MW", kind="the island of bus")
+        for t in (t for t in model.periods if required[t]):
+            shares = by_island(model, list(load_shares(model, t).items()))
+            placed = [(at, mw if upward else -mw) for at, mw in transfers[t]]
+            for label in units:
+                room = headroom_mw(model, label, t) if upward else footroom_mw(model, label, t)
+                unfuelled = model.total(("unfuelled", label), t) if upward else 0.0
+                placed.append((grid.position(grid.units[label].bus), room - unfuelled))
+            for amount, spread in outside_reserve(model, direction, t).values():
+                placed += [(at, share * amount) for at, share in spread.items()]
+            held = by_island(model, placed)
+            for island in dict.fromkeys([*shares, *held]):
+                share = shares.get(island, 0.0) if self.islands == "shared" else float(island in shares)
+                # An empty total is an expression, so an island with nothing to give still has a row to explain it.
+                block.held[island, t] = (share * required[t], held.get(island, model.total(("none", island), t)), None)
+            if len(shares) > 1 and self.islands == "shared":
+                model.note(
+                    "The grid has several islands with load, so each holds reserve in proportion to its load. "
+                    'Give Reserve islands="each" for the whole requirement on each, or "pooled" to ignore islands.'
+                )
+
+
+def _has_islands(model: Model) -> bool:
+    with suppress(InputError):  # There may be no grid.
+        return bool(model.grid.island.any())
+    return False

@@ -1,0 +1,157 @@
+"""The grid's answer to a gas outage, within one period."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
+
+from gridgas.core import Candidate, Model
+from gridgas.plugins._coupling.gas_to_power import GasToPower
+from gridgas.plugins._fields import finite, index_set
+from gridgas.plugins._power.generators import footroom_mw, headroom_mw, running
+from gridgas.plugins._power.line_limits import ROWS_PER_PERIOD, worst_by_period
+from gridgas.plugins._security.response import add_transfers, by_island, outside_reserve
+
+
+def burners(model: Model) -> dict[str, GasToPower]:
+    """The plugins that fuel a unit in service."""
+    fuelling = {name: plugin for name, plugin in model.plugins.items() if isinstance(plugin, GasToPower)}
+    return {name: plugin for name, plugin in fuelling.items() if model.block(name).unit in model.grid.units}
+
+
+class Redispatch:
+    """`moves` is what changes at the buses, by period, and `fuel` what changes at the gas nodes, as (node, t, flow).
+
+    change_mw        a gas-fired unit rises by up to its reserve and its ramp, falls as far as its minimum, or trips
+    redispatch_mw    any other unit moves within its reserve and its ramp
+    cover, surplus   the changes on each island add up to zero
+    """
+
+    def __init__(self, case: Any, model: Model, where: str) -> None:
+        self.model, self.where, self.burners = model, where, burners(model)
+        self.fuel: list[tuple[Any, int, Any]] = []
+        case.change_mw = pyo.Var(index_set(self.burners), model.periods)
+        model.describe(case.change_mw, "change of output", "MW")
+        if self.burners:
+            case.room = pyo.ConstraintList()
+            model.physics(case.room)
+            self.moves = add_transfers(case, model)
+            self._add_gas_fired(case)
+            self._add_other_units(case)
+            self._add_outside_reserve(case)
+            self._add_balances(case)
+
+    def limit_flows(self, candidate: Candidate, title: str, ptdf: dict[int, Any]) -> None:
+        """Add the limits of the branches that this redispatch overloads. `ptdf` keeps the rows computed so far."""
+        model, grid = self.model, self.model.grid
+        broken = worst_by_period(self._excess_mw(self._flows_mw(candidate)), grid.rating_mw, ROWS_PER_PERIOD)
+        new = sorted({at for at, _ in broken} - set(ptdf))
+        ptdf.update(zip(new, grid.ptdf_rows(new) if new else (), strict=True))
+        for at, t in broken:
+            weights, limits = ptdf[at], (grid.flow_min_mw[at], grid.flow_max_mw[at])
+            change = pyo.quicksum(float(weights[bus]) * mw for bus, mw in self.moves[t])
+            element = f"{_name(grid.branches[at])} after losing {title}"
+            model.limit_redispatch(
+                candidate, "flow_after_outage", element, t, weights, *limits, change=change, offset=grid.shift_mw[at]
+            )
+
+    def list_overloads(self, solution: Candidate, title: str) -> None:
+        """From bus angles, and not from the rows that the solve used."""
+        grid, flows = self.model.grid, self._flows_mw(solution)
+        for at, t in zip(*np.nonzero(self._excess_mw(flows) > 1e-6 * (10 + np.abs(flows))), strict=True):
+            limit = np.clip(flows[at, t], grid.flow_min_mw[at], grid.flow_max_mw[at])
+            element = f"{_name(grid.branches[at])} after losing {title}"
+            solution.violation("flow after outage", element, t, flows[at, t], limit, kind="line", unit="MW")
+
+    def _flows_mw(self, candidate: Candidate) -> Any:
+        injection = candidate.bus_injection_mw.copy()
+        for t, moves in enumerate(self.moves):
+            for at, mw in moves:
+                injection[at, t] += pyo.value(mw)
+        return self.model.grid.flows(injection)
+
+    def _excess_mw(self, flows: Any) -> Any:
+        grid = self.model.grid
+        return np.maximum(flows - grid.flow_max_mw[:, None], grid.flow_min_mw[:, None] - flows)
+
+    def _add_gas_fired(self, case: Any) -> None:
+        """A unit that runs short of fuel falls at once, whatever its ramp. One that trips burns nothing at all."""
+        model, generators = self.model, self.model.block("generators")
+        fired = {name: (model.block(name), model.grid.units[model.block(name).unit]) for name in self.burners}
+        if tripping := [name for name, (burner, unit) in fired.items() if unit.min_mw or burner.no_load]:
+            case.tripped, case.output_mw = (pyo.Var(index_set(tripping), model.periods, bounds=(0, None)) for _ in "ab")
+            model.describe(case.output_mw, "output", "MW")
+        for (name, t), change in case.change_mw.items():
+            burner, unit = fired[name]
+            output, fuel = generators.output[burner.unit][t] + change, burner.flow_per_mw * change
+            case.room.add(change <= (self._upward_mw(burner.unit, t) if burner.unit in generators.reserving else 0))
+            change.setub(finite(unit.ramp_up_mw_per_h * model.step_h))
+            if name in tripping:
+                tripped, on = case.tripped[name, t], running(model, burner.unit, t)
+                model.exclusive(tripped, case.output_mw[name, t])
+                case.room.add(case.output_mw[name, t] == output)
+                case.room.add(tripped <= on)
+                case.room.add(output >= unit.min_mw * (on - tripped))
+                if unit.max_mw < math.inf:  # The pair implies it, but with it far fewer pairs need a search.
+                    case.room.add(output <= unit.max_mw * (on - tripped))
+                fuel = fuel - burner.no_load * tripped
+            else:
+                case.room.add(output >= 0)
+            self.moves[t].append((model.grid.position(unit.bus), change))
+            self.fuel.append((self.burners[name].node, t, -fuel))
+        model.physics(case.change_mw)
+
+    def _add_other_units(self, case: Any) -> None:
+        model, fired = self.model, {self.model.block(name).unit for name in self.burners}
+        labels = [label for label in model.block("generators").reserving if label not in fired]
+        case.redispatch_mw = pyo.Var(index_set(labels), model.periods)
+        model.describe(case.redispatch_mw, "change of output", "MW", kind=f"{self.where}unit", listed=False)
+        for label in labels:
+            unit = model.grid.units[label]
+            for t in model.periods:
+                change = case.redispatch_mw[label, t]
+                change.setlb(finite(-unit.ramp_down_mw_per_h * model.step_h))
+                change.setub(finite(unit.ramp_up_mw_per_h * model.step_h))
+                case.room.add(change <= headroom_mw(model, label, t))
+                case.room.add(-change <= footroom_mw(model, label, t))
+                self.moves[t].append((model.grid.position(unit.bus), change))
+
+    def _add_outside_reserve(self, case: Any) -> None:
+        """A plugin that takes from the reserve, and never adds to it, has nothing to give."""
+        model, offers = self.model, {}
+        for t in model.periods:
+            for name, (amount, spread) in outside_reserve(model, "up", t).items():
+                most = compute_bounds_on_expr(amount)[1] if hasattr(amount, "is_expression_type") else amount
+                if most is None or most > 0:
+                    offers[name, t] = (amount, spread)
+        if offers:
+            case.called_mw = pyo.Var(index_set({name: 0 for name, _ in offers}), model.periods, bounds=(0, None))
+            model.describe(case.called_mw, "reserve called", "MW")
+            for (name, t), called in case.called_mw.items():
+                amount, spread = offers.get((name, t), (0.0, {}))
+                case.room.add(called <= amount)
+                self.moves[t] += [(at, share * called) for at, share in spread.items()]
+
+    def _add_balances(self, case: Any) -> None:
+        model, split = self.model, self.model.grid.island.any()
+        sums = [by_island(model, moves) for moves in self.moves]
+        islands = [list(dict.fromkeys(island for by in sums for island in by))] if split else []
+        case.cover, case.surplus = (pyo.Constraint(*islands, model.periods) for _ in range(2))
+        place = self.where + ("the island of bus" if split else "the grid")
+        model.describe(case.cover, "reserve left", "MW", kind=place, listed=False)
+        model.physics(case.surplus)
+        for t, by in enumerate(sums):
+            for island, change in by.items():
+                case.cover[(island, t) if split else t] = change >= 0
+                case.surplus[(island, t) if split else t] = change <= 0
+
+    def _upward_mw(self, label: Any, t: int) -> Any:
+        return headroom_mw(self.model, label, t) - self.model.total(("unfuelled", label), t)
+
+
+def _name(branch: Any) -> str:
+    return " ".join(map(str, branch)) if isinstance(branch, tuple) else str(branch)
