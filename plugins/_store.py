@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 
-from gridgas.core import InputError, Model
+from gridgas.core import InputError, Model, Profile
 
 
 class Levels(NamedTuple):
@@ -19,10 +21,12 @@ class Levels(NamedTuple):
     final: tuple[str, Any]
 
 
-def add_level(block: Any, model: Model, name: str, unit: str, levels: Levels, gain: Callable[[int], Any]) -> None:
+def add_level(
+    block: Any, model: Model, name: str, unit: str, levels: Levels, gain: Callable[[int], Any], refill: Profile
+) -> None:
     """level[t] = level[t-1] + gain(t), from `initial` to at least `final`, or in a cycle if there is no `initial`.
 
-    `final` defaults to `initial`. On a rolling horizon, each window must end on the straight line between the two.
+    `final` defaults to `initial`. `refill` is the most that the level can rise in an hour.
     """
     low, high = (model.number(value, field, minimum=0) for field, value in (levels.minimum, levels.capacity))
     if low > high:
@@ -36,17 +40,43 @@ def add_level(block: Any, model: Model, name: str, unit: str, levels: Levels, ga
     block.balance = pyo.Constraint(model.periods)
     model.describe(level, "level", unit)
     model.physics(block.balance)
-    cyclic = initial is None
-    start, initial = model.state or (initial, initial)
-    block.store = (level, level[model.periods[-1]] if initial is None else initial)
+    last, (first_window, last_window) = level[model.periods[-1]], window_ends(model)
+
+    if model.state:
+        start, opening = model.state
+    elif initial is not None:
+        start = opening = initial
+    elif last_window:
+        start = opening = last
+    else:  # The first window of a cycle chooses where the study begins.
+        block.opening = start = opening = pyo.Var(bounds=(max(low, final or 0.0), high))
+        model.describe(opening, "opening level", unit, listed=False)
+    block.store = (level, opening)
     for t in model.periods:
-        before = level[t - 1] if t else level[model.periods[-1]] if start is None else start
-        block.balance[t] = level[t] - before == gain(t)
-    if initial is not None and final is not None:
-        final = max(initial, final) if cyclic else initial + (final - initial) * model.elapsed[1]
-    if (target := initial if final is None else final) is not None:
-        block.end = pyo.Constraint(expr=level[model.periods[-1]] >= target)
+        block.balance[t] = level[t] - (level[t - 1] if t else start) == gain(t)
+
+    if initial is not None:
+        end = model.end_condition(last, initial if final is None else final, initial=initial, refill=refill)
+    elif first_window and last_window:
+        end = None if final is None else last >= final
+    else:
+        end = model.end_condition(last, opening, refill=refill)
+        if first_window or last_window:
+            block.cycle = pyo.Constraint(expr=last <= opening)
+            model.describe(block.cycle, "final level", unit, listed=False)
+    if end is not None:
+        block.end = pyo.Constraint(expr=end)
         model.describe(block.end, "final level", unit)
+
+
+def window_ends(model: Model) -> tuple[bool, bool]:
+    """Whether these periods begin the study, and whether they end it."""
+    return model.elapsed[0] == 0, model.elapsed[1] == 1
+
+
+def scaled(profile: Profile, factor: float) -> Profile:
+    """A whole study's profile times a number. A Series keeps its times."""
+    return factor * (profile.astype(float) if isinstance(profile, pd.Series) else np.asarray(profile, float))
 
 
 def carried(block: Any, t: int) -> tuple[float, float]:

@@ -6,9 +6,12 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from gridgas.core import ByUnit, InputError, Model, Plugin, Profile, register
+from gridgas.core import ByUnit, Candidate, InputError, Model, Plugin, Profile, register
 from gridgas.plugins._coupling.gas_to_power import GasToPower
-from gridgas.plugins._fields import numbers, table_and_index
+from gridgas.plugins._coupling.power_to_gas import PowerToGas
+from gridgas.plugins._fields import built_in, numbers, unit_column
+
+ROUNDING_MW = 1e-6  # Less gas than this is the solver's tolerance.
 
 
 @register("emissions")
@@ -21,7 +24,7 @@ class Emissions(Plugin):
 
     A unit's rate, in t per MWh of electricity, comes from `t_per_mwh` (one number, or a mapping by unit), else from
     the net's column `co2_t_per_mwh`. A gas-fired unit with neither emits `fuel_t_per_mwh` for each MWh of gas burnt.
-    One number does not apply to gas-fired units. On a rolling horizon the cap accrues evenly through the study.
+    One number does not apply to gas-fired units. On a rolling horizon the cap follows `Model.end_condition`.
     """
 
     t_per_mwh: ByUnit[float] | None = None
@@ -32,16 +35,15 @@ class Emissions(Plugin):
     def build(self, block: Any, model: Model) -> None:
         units, output = model.grid.units, model.block("generators").output
         burners = [model.block(name) for name, plugin in model.plugins.items() if isinstance(plugin, GasToPower)]
-        fuel = {burner.unit: burner.flow for burner in burners}
+        fuel = {burner.unit: burner.flow for burner in burners if burner.unit in units}
         generating = [label for label, unit in units.items() if unit.max_mw > 0]
         among = units if hasattr(self.t_per_mwh, "items") else [label for label in generating if label not in fuel]
         rates = numbers(model, self.t_per_mwh, among, "t_per_mwh", "unit", 0)
         per_heat = model.number(self.fuel_t_per_mwh, "fuel_t_per_mwh", minimum=0)
+        stated = unit_column(model, "co2_t_per_mwh", generating)
         for label in generating:
-            table, index = table_and_index(label)
-            stated = model.grid.net[table].get("co2_t_per_mwh", {}).get(index)
-            if label not in rates and stated is not None and not (isinstance(stated, float) and math.isnan(stated)):
-                rates[label] = model.number(stated, f"co2_t_per_mwh of unit {label!r}", minimum=0)
+            if label not in rates and label in stated:
+                rates[label] = model.number(stated[label], f"co2_t_per_mwh of unit {label!r}", minimum=0)
             if label not in rates and label not in fuel:
                 raise InputError(
                     f"unit {label!r} has no CO2 rate. Give one, even of 0, in t_per_mwh or as co2_t_per_mwh."
@@ -57,13 +59,35 @@ class Emissions(Plugin):
                 model.contribute("co2_t_per_h", t, per_heat * model.gas.mw_per_flow * fuel[label][t])
             model.add_cost(t, price * model.total("co2_t_per_h", t))
         if self.cap_t is not None:
-            block.cap = pyo.Constraint(
-                expr=self._emitted(model, model.periods) <= model.number(self.cap_t, "cap_t") * model.elapsed[1]
-            )
-            model.describe(block.cap, "CO2", "t")
+            self._add_cap(block, model, model.number(self.cap_t, "cap_t"))
+
+    def audit(self, block: Any, model: Model, solution: Candidate) -> None:
+        if "pipes" not in model.plugins and "wells" not in model.plugins:
+            return
+        for name, plugin in model.plugins.items():
+            counts_itself = any(model.contribution(name, "co2_t_per_h", t) is not None for t in model.periods)
+            if counts_itself or any(map(built_in, type(plugin).__mro__)):
+                continue
+            injected = solution.gas_injection(without=tuple(other for other in model.plugins if other != name))
+            if -injected.to_numpy().sum() * model.gas.mw_per_flow > ROUNDING_MW:
+                model.note(
+                    f"Plugin {name!r} takes gas whose CO2 is not counted, priced or capped. If it burns that gas, "
+                    'have it call model.contribute("co2_t_per_h", t, ...).'
+                )
 
     def carry(self, block: Any, model: Model, t: int) -> float:
         return float(pyo.value(self._emitted(model, model.periods[: t + 1])))
+
+    def _add_cap(self, block: Any, model: Model, cap_t: float) -> None:
+        """Only a credit can take back what has been emitted."""
+        credited = cap_t < 0 or any(
+            isinstance(p, PowerToGas) and p.co2_credit_t_per_mwh for p in model.plugins.values()
+        )
+        emitted = self._emitted(model, model.periods)
+        block.cap = pyo.Constraint(
+            expr=model.end_condition(emitted, cap_t, initial=0.0, refill=math.inf if credited else 0.0, at_most=True)
+        )
+        model.describe(block.cap, "CO2", "t")
 
     def _emitted(self, model: Model, periods: range) -> Any:
         return (model.state or 0.0) + model.step_h * pyo.quicksum(model.total("co2_t_per_h", t) for t in periods)

@@ -6,7 +6,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from gridgas.core import GasName, Model, Plugin, Profile, register
-from gridgas.plugins._store import Levels, add_level, carried
+from gridgas.plugins._store import Levels, add_level, carried, scaled
 
 
 @register("gas_storage")
@@ -44,6 +44,7 @@ class GasStorage(Plugin):
             gas.quantity_unit,
             levels,
             lambda t: -model.step_h * gas.quantity_per_hour * block.flow[t],
+            refill=scaled(self.max_injection, gas.quantity_per_hour),
         )
         model.inject_gas(self.node, model.periods, block.flow)
 

@@ -19,6 +19,7 @@ from gridgas.networks import Pipe
 from gridgas.plugins._fields import index_set, numbers, selection
 from gridgas.plugins._gas.hydraulics import TYPICAL
 from gridgas.plugins._gas.pipes import recomputed
+from gridgas.plugins._store import window_ends
 
 
 @register("linepack")
@@ -47,7 +48,9 @@ class Linepack(Plugin):
             )
         gas, periods, network = model.gas, model.periods, model.block("pipes").network
         pipes = {link.name: link for link in network.links if isinstance(link, Pipe) and link.kind == "pipe"}
-        pipes = pipes if self.pipes is None else {n: pipes[n] for n in selection(self.pipes, pipes, "pipes", "pipe")}
+        if self.pipes is not None:
+            shut = [name for name, link in gas.links.items() if link.kind == "pipe" and not link.open]
+            pipes = {name: pipes[name] for name in selection(self.pipes, pipes, "pipes", "pipe", shut)}
         block.storing = pipes
         block.per_pressure = {name: gas.linepack_per_pressure(pipe) / 2 for name, pipe in pipes.items()}
         nodes = list(dict.fromkeys(node for pipe in pipes.values() for node in (pipe.from_node, pipe.to_node)))
@@ -60,10 +63,10 @@ class Linepack(Plugin):
         for (node, t), pressure in p.items():
             block.holding.add(network.squared[node, t] == TYPICAL**2 * model.signed_square(pressure, TYPICAL))
         initial, final = (self._held(block, model, nodes, field) for field in ("initial_pressure", "final_pressure"))
-        if model.state:
-            initial = model.state[0]
+        start = model.state[0] if model.state else initial or self._cycle_start(block, model)
+        block.opening = model.state[1] if model.state else sum(start.values())
         for name, pipe in pipes.items():
-            before = initial[name] if initial else block.stored[name, periods[-1]]
+            before = start[name]
             for t in periods:
                 stored = block.stored[name, t]
                 block.holding.add(
@@ -76,10 +79,8 @@ class Linepack(Plugin):
         total = [pyo.quicksum(block.stored[name, t] for name in pipes) for t in periods]
         for t in periods:
             model.contribute("linepack", t, total[t])
-        block.target = model.state[1] if model.state else sum((final or initial).values()) if final or initial else None
-        if block.target is not None and pipes:
-            block.end = pyo.Constraint(expr=total[-1] >= block.target)
-            model.describe(block.end, "gas in the pipes at the end", gas.quantity_unit)
+        if pipes:
+            self._add_end(block, model, total[-1], sum((final or initial).values()) if final or initial else None)
 
     def audit(self, block: Any, model: Model, solution: Candidate) -> None:
         gas, pressure = model.gas, recomputed(model, solution).pressure - model.gas.vacuum
@@ -91,10 +92,42 @@ class Linepack(Plugin):
                     )
 
     def carry(self, block: Any, model: Model, t: int) -> tuple[dict[Any, float], float]:
-        target = block.target or 0.0
-        if model.state is None and self.initial_pressure is None:  # A cycle must close on where the study began.
-            target = max(target, sum(block.stored[name, model.periods[-1]].value for name in block.storing))
-        return {name: block.stored[name, t].value for name in block.storing}, target
+        return {name: block.stored[name, t].value for name in block.storing}, pyo.value(block.opening)
+
+    def _cycle_start(self, block: Any, model: Model) -> dict[Any, Any]:
+        """Each pipe starts as it ends. The first of several windows may start higher, to be made up by later ones."""
+        gas, start = model.gas, {name: block.stored[name, model.periods[-1]] for name in block.storing}
+        if window_ends(model)[1] or not start:
+            return start
+        block.drawn = pyo.Var(index_set(start), bounds=(0, None))
+        model.describe(block.drawn, "linepack drawn", gas.quantity_unit, kind="pipe", listed=False)
+        for name, pipe in block.storing.items():
+            start[name] = start[name] + block.drawn[name]
+            ends = [gas.nodes[node] for node in (pipe.from_node, pipe.to_node)]
+            highest = [node.p_max if node.p_fixed is None else node.p_fixed for node in ends]
+            if None not in highest:
+                full = block.per_pressure[name] * sum(
+                    pressure - gas.vacuum for pressure in highest if pressure is not None
+                )
+                block.holding.add(start[name] <= full)
+        return start
+
+    def _add_end(self, block: Any, model: Model, held: Any, final: float | None) -> None:
+        (first_window, last_window), unit = window_ends(model), model.gas.quantity_unit
+        if self.initial_pressure is not None:
+            end = model.end_condition(held, final, initial=block.opening)
+        elif first_window and last_window:
+            end = None if final is None else held >= final
+        else:
+            end, block.cycle = model.end_condition(held, block.opening), pyo.ConstraintList()
+            model.describe(block.cycle, "gas in the pipes at the end", unit, listed=False)
+            if first_window and final is not None:
+                block.cycle.add(block.opening >= final)
+            if last_window:
+                block.cycle.add(held <= block.opening)
+        if end is not None:
+            block.end = pyo.Constraint(expr=end)
+            model.describe(block.end, "gas in the pipes at the end", unit)
 
     def _held(self, block: Any, model: Model, nodes: list[Any], field: str) -> dict[Any, float]:
         """What each pipe holds at the pressures in this field; nothing if it is None."""

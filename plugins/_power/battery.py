@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 
 from gridgas.core import Model, Plugin, Profile, register
 from gridgas.plugins._fields import fraction
-from gridgas.plugins._store import Levels, add_level, carried
+from gridgas.plugins._store import Levels, add_level, carried, scaled
 
 
 @register("battery")
@@ -48,6 +48,7 @@ class Battery(Plugin):
             "MWh",
             levels,
             lambda t: model.step_h * (inward * charge[t] - discharge[t] / outward),
+            refill=scaled(self.max_mw, inward),
         )
         for t in model.periods:
             model.exclusive(charge[t], discharge[t])
