@@ -22,7 +22,9 @@ def add_transfers(block: Any, model: Model) -> list[Placed]:
     """
     grid, injected = model.grid, [[] for _ in model.periods]  # type: ignore[var-annotated]
     lines = grid.dc_lines if "dc_lines" in model.plugins else {}
-    lines = {index: line for index, line in lines.items() if line.min_mw >= 0 or not line.loss_fraction}
+    lines = {
+        index: line for index, line in lines.items() if line.min_mw >= 0 or not (line.loss_fraction or line.loss_mw)
+    }
     if lines:
         block.transfer_mw = pyo.Var(index_set(lines), model.periods)
         block.transfer_room = pyo.ConstraintList()
