@@ -23,7 +23,9 @@ class DaskPool:
         try:
             import distributed
         except ImportError:
-            raise InputError('A scheduler needs Dask. Install it with: pip install "gridgas[dask]"') from None
+            raise InputError(
+                'A scheduler needs Dask. In your clone of gridgas, install it with: pip install ".[dask]"'
+            ) from None
         if not isinstance(scheduler, str | distributed.Client) or scheduler == "":
             raise InputError(f"scheduler is {scheduler!r}. Give a Dask Client, or an address such as tcp://host:8786.")
         self._function, self._killed, self._ours = function, distributed.KilledWorker, isinstance(scheduler, str)
