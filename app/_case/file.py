@@ -43,8 +43,12 @@ class Section:
         return InputError(f"{self.file}: {self.dotted(key)} {problem}")
 
     def allow(self, keys: Collection[str]) -> None:
-        for key in self.values:
-            if key not in keys:
+        """Refuse any other key. The unit at a key's end may be in any letter case, as in max_MW."""
+        for key in list(self.values):
+            if key not in keys and (plain := _unit_lowered(key)) in keys:
+                self.one_of(plain, key)
+                self.values[plain] = self.values.pop(key)
+            elif key not in keys:
                 remedy = suggest(key, keys)
                 if self.path and key in ("format", "description", "without"):
                     remedy = "Move it to the top of the file, above the first [section]."
@@ -87,6 +91,11 @@ class Section:
             yield
         except InputError as error:
             raise InputError(f"{self.file}: {self.dotted(key) or 'the case'}: {error}") from None
+
+
+def _unit_lowered(key: str) -> str:
+    stem, underscore, unit = key.partition("_")
+    return stem + underscore + unit.lower()
 
 
 def read_document(file: Path, overrides: Mapping[str, Any]) -> Section:
@@ -132,6 +141,9 @@ def _override(values: dict[str, Any], dotted: str, value: Any) -> None:
         values = values.setdefault(part, {})
         if not isinstance(values, dict):
             raise InputError(f"{dotted} cannot be set, since {'.'.join(parts[: depth + 1])} is a single value.")
+    is_field = len(parts) == (3 if parts[0] == "plugins" else 2)  # Other keys are names, in which case matters.
+    if is_field and parts[-1] not in values:
+        parts[-1] = next((key for key in values if _unit_lowered(key) == _unit_lowered(parts[-1])), parts[-1])
     if value is not None:
         values[parts[-1]] = value.tolist() if hasattr(value, "tolist") else value
     elif values.pop(parts[-1], None) is None:

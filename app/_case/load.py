@@ -5,21 +5,23 @@ from __future__ import annotations
 import dataclasses
 import inspect
 import os
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
-from gridgas._case.file import read_document
+from gridgas._case.file import Section, read_document
 from gridgas._case.folders import locate
 from gridgas._case.gas import read_gas
 from gridgas._case.grid import read_grid
 from gridgas._case.periods import Periods
 from gridgas._case.plugins import Fields, read_plugin
-from gridgas._case.sources import Sources
+from gridgas._case.sources import Sources, named_encoding
 from gridgas._result import Result
 from gridgas._system import System
 from gridgas.core._routes.settings import Settings
+from gridgas.networks._formats.text import code_page
 
 # What the case chose for one mode or method says nothing about another.
 _DEPENDENT = {"mode": ("method", "big_m", "price_floor", "price_cap"), "method": ("big_m",)}
@@ -68,7 +70,24 @@ def load_case(case: str | os.PathLike[str]) -> System:
 
 def read_case(case: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Case:
     """`overrides` sets keys as if the file held them, such as {"plugins.p2g.max_mw": 100}. None removes a key."""
-    document = read_document(locate(case), overrides or {})
+    file = locate(case)
+    with code_page(None):  # The case file may itself be in the code page that it names.
+        encoding = named_encoding(read_document(file, overrides or {}))
+    with code_page(encoding) as doubts:
+        try:
+            document = read_document(file, overrides or {})
+            sources = Sources(document)
+            system = _read_system(document, sources)
+            doubts += sources.doubts
+        finally:  # A garbled name may be the cause of an error.
+            for doubt in dict.fromkeys(doubts):
+                warnings.warn(doubt, stacklevel=3)
+    if doubts:
+        system._notes = tuple(dict.fromkeys(doubts))
+    return Case(system, document.get("description", str, ""), tuple(sources.files))
+
+
+def _read_system(document: Section, sources: Sources) -> CaseSystem:
     solve = document.section("solve")
     solve.allow([field.name for field in dataclasses.fields(Settings)])
     with solve.blamed():
@@ -76,7 +95,6 @@ def read_case(case: str | os.PathLike[str], overrides: Mapping[str, Any] | None 
     if "grid" not in document and "gas" not in document:
         raise document.error("grid", "and gas are both missing. Add a section [grid], [gas] or both.")
 
-    sources = Sources(document)
     periods = Periods(document, sources)
     grid = read_grid(document.section("grid"), sources) if "grid" in document else None
     gas = read_gas(document.section("gas"), sources, periods) if "gas" in document else None
@@ -91,4 +109,4 @@ def read_case(case: str | os.PathLike[str], overrides: Mapping[str, Any] | None 
     if without := document.names("without"):
         with document.blamed("without"):
             system = system.without(*without)
-    return Case(system, document.get("description", str, ""), tuple(sources.files))
+    return system

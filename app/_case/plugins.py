@@ -9,7 +9,7 @@ import gridgas.plugins  # noqa: F401  (registers the built-in names)
 from gridgas._case.file import Section
 from gridgas._case.periods import LABELS, Periods
 from gridgas._case.sources import Sources
-from gridgas._spreadsheets.table import GRID_TABLES, NOTES, Table, as_text, grid_id, heading
+from gridgas._spreadsheets.table import FLAG_WORDS, GRID_TABLES, NOTES, Table, as_text, grid_id, heading
 from gridgas.core import Plugin
 from gridgas.core._model.plugin import name_of
 from gridgas.core._model.registry import lookup
@@ -32,8 +32,8 @@ class Fields:
             return self._from_table(inner) if "table" in inner else self._mapping(inner)
         if not isinstance(value, list):
             return value
-        if len(value) in (2, 3) and value[0] in GRID_TABLES and type(value[1]) is int:
-            return tuple(value)
+        if len(value) in (2, 3) and str(value[0]).lower() in GRID_TABLES and type(value[1]) is int:
+            return tuple(part.lower() if isinstance(part, str) else part for part in value)
         items = Section(section.file, section.dotted(key), {str(at): item for at, item in enumerate(value)})
         return [self.read(items, at) for at in items.values]
 
@@ -87,7 +87,7 @@ class Fields:
 
 
 def _scalar(table: Table, row: int, column: str) -> float | bool:
-    is_flag = as_text(table.cell(row, column)).lower() in ("true", "false", "yes", "no")
+    is_flag = as_text(table.cell(row, column)).lower() in FLAG_WORDS
     return table.flag(row, column) if is_flag else table.number(row, column)
 
 

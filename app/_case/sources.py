@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
 from gridgas._case.file import Section
+from gridgas._spreadsheets.formulas import RECALCULATE
+from gridgas._spreadsheets.quoting import short
 from gridgas._spreadsheets.sheets import Sheet, read_sheets
 from gridgas._spreadsheets.table import Table, heading
 from gridgas.networks._errors import InputError
@@ -16,7 +19,7 @@ from gridgas.networks._errors import InputError
 class Sources:
     def __init__(self, document: Section) -> None:
         options = document.section("files")
-        options.allow(("decimal", "date_order"))
+        options.allow(("decimal", "date_order", "encoding"))
         self.decimal: str | None = options.choice("decimal", (".", ","))
         self.date_order: str | None = options.choice("date_order", ("dmy", "mdy"))
         self.files = {document.file: None}  # In the order of reading.
@@ -24,6 +27,16 @@ class Sources:
         self._borrowed = list(_columns_named(document.values))
         self._sheets: dict[tuple[Path, str | None], list[Sheet]] = {}
         self._tables: dict[tuple[Any, ...], Table] = {}
+
+    @property
+    def doubts(self) -> list[str]:
+        """What a reader of the answer should know about the tables that were read."""
+        return [
+            f"{table.place.removeprefix(f'{self._folder}{os.sep}')} has formulas that were not computed when it was "
+            f"saved, so their results may be out of date. {RECALCULATE}."
+            for table in self._tables.values()
+            if table.stale
+        ]
 
     def path(self, section: Section, key: str) -> Path:
         return self._file(section, key, section.need(key, str))
@@ -55,6 +68,18 @@ class Sources:
         file = self._folder / name.strip().replace("\\", "/")
         self.files[file] = None
         return file
+
+
+def named_encoding(document: Section) -> str | None:
+    options = document.section("files")
+    encoding: str | None = options.get("encoding", str)
+    if encoding is not None:
+        try:
+            "a".encode(encoding)
+        except (LookupError, ValueError):
+            remedy = 'Give the name of a code page, such as "cp1250", "cp1251", "gbk" or "shift_jis".'
+            raise options.error("encoding", f"is {short(encoding)}. {remedy}") from None
+    return encoding
 
 
 def _columns_named(value: Any) -> Iterator[tuple[Any, str]]:

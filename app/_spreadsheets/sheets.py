@@ -12,6 +12,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from gridgas._spreadsheets.formulas import RECALCULATE, awaits_calculation, is_placeholder
 from gridgas.networks._errors import InputError, suggest
 from gridgas.networks._formats.text import read_bytes, read_text
 
@@ -19,6 +20,8 @@ MAX_BYTES = 100_000_000
 MAX_CELLS = 10_000_000
 MAX_ROWS = 1_100_000  # A little more than a worksheet holds.
 HEAD_ROWS = 100  # The header is looked for in these.
+# How a value is kept from being converted by Excel: ="007", or '007.
+_MARKED_AS_TEXT = re.compile(r"""="([^"]*)"|'([+-]?[\d.,]+)""")
 
 Row = tuple[int, list[Any]]  # The row's number as an editor shows it, and its cells. A blank cell is "".
 
@@ -38,6 +41,8 @@ class Sheet:
     head: list[Row]
     separator: str = ""
     text: str = ""
+    stale: bool = False  # Whether it has results of formulas that the workbook wants computed again.
+    from_1904: bool = False  # Whether its serial dates count from 1904.
 
     def rows(self) -> list[Row]:
         return _split(self.place, self.text, self.separator, None) if self.separator else self.head
@@ -79,7 +84,9 @@ def _split(place: str, text: str, separator: str, most: int | None) -> list[Row]
 
 def _clean(cell: Any) -> Any:
     if isinstance(cell, str):
-        return cell.strip() if cell.isascii() else re.sub("[\u200b\u200e\u200f\u2060]", "", cell).strip()
+        text = cell.strip() if cell.isascii() else re.sub("[\u200b\u200e\u200f\u2060]", "", cell).strip()
+        marked = _MARKED_AS_TEXT.fullmatch(text) if text.startswith(("=", "'")) else None
+        return marked[marked.lastindex or 0] if marked else text
     return "" if cell is None else cell
 
 
@@ -99,7 +106,7 @@ def _worksheets(file: Path, wanted: str | None) -> list[Sheet]:
             chosen = [title for title in titles if wanted is None or title.strip().lower() == wanted.strip().lower()]
             if not chosen:
                 raise InputError(f"{file} has no sheet {wanted!r}. {suggest(wanted, titles)}")
-            return [Sheet(f"{file}#{title}", _cells(file, values[title], formulas[title], archive)) for title in chosen]
+            return [_worksheet(file, values[title], formulas[title], archive) for title in chosen]
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever its parsers raise on a damaged file.
@@ -116,7 +123,7 @@ def _vet(file: Path, archive: zipfile.ZipFile) -> None:
             raise InputError(f"{file} declares XML entities, which are not expanded. Save it again from a spreadsheet.")
 
 
-def _cells(file: Path, values: Any, formulas: Any, archive: zipfile.ZipFile) -> list[Row]:
+def _worksheet(file: Path, values: Any, formulas: Any, archive: zipfile.ZipFile) -> Sheet:
     from openpyxl.utils import range_boundaries
 
     xml = archive.read(values._worksheet_path)  # A sheet that is streamed does not report its merged cells.
@@ -124,14 +131,20 @@ def _cells(file: Path, values: Any, formulas: Any, archive: zipfile.ZipFile) -> 
         sheet.reset_dimensions()  # Some programs state a wrong size, which would cut the table short.
     written = formulas.iter_rows() if re.search(rb"<(\w+:)?f[ >/]", xml) else None
     rows: dict[int, list[Any]] = {}
-    count = 0
+    count, pending, stale = 0, awaits_calculation(archive), False
     for number, row in enumerate(values.iter_rows(), 1):
         if (count := count + len(row)) > MAX_CELLS or number > MAX_ROWS:
             raise _too_large(file)
         cells = [_clean(cell.value) for cell in row]
         for at, cell in enumerate(next(written) if written else ()):
-            if cell.data_type == "f" and row[at].value is None and row[at].data_type != "str":
-                cells[at] = Unreadable("a formula with no saved result. Open the workbook in a spreadsheet and save it")
+            if cell.data_type != "f":
+                continue
+            if row[at].value is None and row[at].data_type != "str":
+                cells[at] = Unreadable(f"a formula with no saved result. {RECALCULATE}")
+            elif pending and is_placeholder(cells[at]):
+                cells[at] = Unreadable(f"a formula that was never computed. {RECALCULATE}")
+            else:
+                stale = pending
         if any(cell != "" for cell in cells):
             rows[number] = cells
     for reference in re.findall(rb"""mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""", xml):
@@ -144,7 +157,8 @@ def _cells(file: Path, values: Any, formulas: Any, archive: zipfile.ZipFile) -> 
             rows[number] += [""] * (right - len(rows[number]))
             for at in range(left - (number > top), right):
                 rows[number][at] = Unreadable("merged with another cell. Unmerge them, and fill in each")
-    return list(rows.items())
+    from_1904 = values.parent.epoch.year == 1904
+    return Sheet(f"{file}#{values.title}", list(rows.items()), stale=stale, from_1904=from_1904)
 
 
 def _too_large(file: Path) -> InputError:

@@ -19,7 +19,10 @@ NOTES = ("note", "notes", "remark", "remarks", "comment", "comments")  # Columns
 GRID_TABLES = ("gen", "sgen", "ext_grid", "load", "line", "trafo", "trafo3w", "impedance", "switch")
 _NAMES = re.compile(rf"(.*_)?(name|node|pipe|well|date|time|{'|'.join(NOTES)})")  # Here, "1.5" is not a number.
 _ERROR_CELL = re.compile(r"#(N/A|[A-Z/0]+[!?])")
-_FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+# Excel writes TRUE and FALSE to a CSV file in its own language.
+_TRUE = "true yes wahr vrai verdadero verdadeiro vero waar sant sand sann tosi prawda pravda igaz истина"
+_FALSE = "false no falsch faux falso onwaar falskt falsk usann epätosi fałsz nepravda hamis ложь"
+FLAG_WORDS = dict.fromkeys(_TRUE.split(), True) | dict.fromkeys(_FALSE.split(), False)
 
 
 def heading(cell: Any) -> str:
@@ -35,10 +38,11 @@ def as_text(cell: Any) -> str:
 
 
 def grid_id(text: str) -> Any:
-    """4 for "4", ("sgen", 0) for "sgen 0", and None for what is neither."""
+    """4 for "4", ("sgen", 0) for "sgen 0" or for that tuple as pandas prints it, and None for what is neither."""
     if whole := re.fullmatch(r"(\d{1,18})(?:[.,]0{1,2})?", text, re.ASCII):
         return int(whole[1])
-    found = re.fullmatch(rf"({'|'.join(GRID_TABLES)})_([0-9]{{1,18}})(?:_([hml]v))?", heading(text))
+    words = re.sub("[',]", " ", text[1:-1]) if text.startswith("(") and text.endswith(")") else text
+    found = re.fullmatch(rf"({'|'.join(GRID_TABLES)})_([0-9]{{1,18}})(?:_([hml]v))?", heading(words))
     return (found[1], int(found[2]), *filter(None, [found[3]])) if found else None
 
 
@@ -48,6 +52,7 @@ class Table:
     def __init__(self, sheets: list[Sheet], anchors: Collection[str], decimal: str | None) -> None:
         sheet, (number, header) = _find_header(sheets, anchors)
         self.place, self._separator, self._decimal = sheet.place, sheet.separator, decimal
+        self.stale, self.from_1904 = sheet.stale, sheet.from_1904
         self.columns: dict[str, int] = {}
         self.titles: dict[str, str] = {}
         for at, cell in enumerate(header):
@@ -145,9 +150,12 @@ class Table:
         return int(value)
 
     def flag(self, row: int, column: str) -> bool:
-        if (word := as_text(self.cell(row, column)).lower()) not in _FLAGS:
+        word = as_text(self.cell(row, column)).lower()
+        if re.fullmatch(r"[01]([.,]0{1,2})?", word):
+            return word.startswith("1")
+        if word not in FLAG_WORDS:
             raise self.refuse(row, column, "Give true or false.")
-        return _FLAGS[word]
+        return FLAG_WORDS[word]
 
     def label(self, row: int, column: str) -> Any:
         """A bus, unit, load or branch of the grid."""

@@ -6,7 +6,6 @@ import re
 from collections import Counter
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from itertools import pairwise
-from typing import Any
 
 from dateutil import parser
 
@@ -17,6 +16,10 @@ ANY_DAY = date(1900, 1, 1)  # Stands in where a table gives only the time of day
 
 _YEAR_LAST = re.compile(r"(?<![\d:./-])(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4})(?!\d)")
 _CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d)?( ?[ap]m)?", re.IGNORECASE)
+# A spreadsheet counts days. Outside 1950 to 2099, a number is more likely a count of periods or a year.
+_SERIAL_YEARS = range(1950, 2100)
+_DAY_ZERO, _DAY_ZERO_1904 = datetime(1899, 12, 30), datetime(1904, 1, 1)
+_MINUTES_PER_DAY = 1440
 _REMEDY = "Write it like 2025-03-30 14:00."
 
 
@@ -62,9 +65,9 @@ def hours(span: timedelta) -> float:
 
 def written_times(table: Table, date_order: str | None) -> list[datetime]:
     column = time_column(table)
-    texts = [_text(table.cell(row, column)) for row in range(len(table))]
+    texts = [_text(table, row, column) for row in range(len(table))]
     if column != "date" and "date" in table.columns:
-        days = [_text(table.cell(row, "date")).removesuffix("T00:00:00") for row in range(len(table))]
+        days = [_text(table, row, "date").removesuffix("T00:00:00") for row in range(len(table))]
         texts = [f"{day} {text}" if _CLOCK.match(text) else text for day, text in zip(days, texts, strict=True)]
     day_first = date_order == "dmy" if date_order else _day_first(table, column, texts)
     order = r"\4-\3-\1" if day_first else r"\4-\1-\3"
@@ -90,10 +93,27 @@ def _clock_hours(table: Table) -> list[int]:
     raise table.refuse(given.index(max(given)), "hour", "Count hours from 0 to 23 or 1 to 24, or give a column 'time'.")
 
 
-def _text(cell: Any) -> str:
+def _text(table: Table, row: int, column: str) -> str:
+    cell = _serial(table, row, column) or table.cell(row, column)
     if isinstance(cell, datetime):  # A workbook holds days as fractions, so 14:00 may be 13:59:59.999.
         return (min(cell, datetime(9999, 1, 1)) + timedelta(seconds=0.5)).isoformat(timespec="seconds")
     return cell.isoformat(timespec="seconds") if isinstance(cell, time) else " ".join(as_text(cell).split())
+
+
+def _serial(table: Table, row: int, column: str) -> datetime | time | None:
+    """What a spreadsheet's serial number stands for: a date and time, or beside a date a time of day."""
+    cell = table.cell(row, column)
+    if not table.is_number(row, column) or not 0 <= (days := table.number(row, column)) < 1e5:
+        return None
+    # A CSV file has only the digits that were shown, so 01:00 may be .0417. It is the whole minute that they allow.
+    digits = len(found[1]) if isinstance(cell, str) and (found := re.search(r"[.,](\d{3,})$", cell)) else 9
+    minutes = days * _MINUTES_PER_DAY
+    if abs(minutes - round(minutes)) <= 0.501 * 10.0**-digits * _MINUTES_PER_DAY:
+        minutes = round(minutes)
+    moment = (_DAY_ZERO_1904 if table.from_1904 else _DAY_ZERO) + timedelta(seconds=round(60 * minutes))
+    if days < 1 and column != "date" and "date" in table.columns:
+        return moment.time()
+    return moment if moment.year in _SERIAL_YEARS else None
 
 
 def _day_first(table: Table, column: str, texts: list[str]) -> bool:

@@ -77,10 +77,7 @@ def test_values(tmp_path, table, expected):
         (timed("04/03/2025 00:00"), "row 2: the date '04/03/2025' could have the day or the month first"),
         (timed("2025-01-01 23:00", "2025-01-01 24:00"), "row 3: .*by its start"),
         (timed("2025-01-01 00:00Z", "2025-01-01 01:00"), "row 3: .*Only some rows have a UTC offset"),
-        *(
-            (timed(text), "row 2: time is .* not a time")
-            for text in ("45720", "04/03/25", "2025-13-01 1:00", "May 2025")
-        ),
+        *((timed(text), "row 2: time is .* not a time") for text in ("457", "04/03/25", "2025-13-01 1:00", "May 2025")),
         (timed("2025-01-01 00:00 CST"), "row 2: time is .* not a time"),
     ],
 )
