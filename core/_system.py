@@ -6,6 +6,7 @@ import copy
 import dataclasses
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import partial
 from types import MappingProxyType
 from typing import Any, Self
@@ -18,6 +19,7 @@ from gridgas.core._answer.result import Result
 from gridgas.core._model.assembly import Assembly
 from gridgas.core._model.candidate import Hooks
 from gridgas.core._model.horizon import Horizon
+from gridgas.core._model.memory import check_fits, too_large
 from gridgas.core._model.plugin import Plugin, name_of
 from gridgas.core._model.problem import Problem
 from gridgas.core._rolling import roll
@@ -31,6 +33,8 @@ from gridgas.networks._errors import InputError, SolverError, suggest
 
 class System:
     """The machinery of `gridgas.System`, which adds the standard plugins and the richer result."""
+
+    _notes: tuple[str, ...] = ()  # What the reader of its files had to assume, for every result to repeat.
 
     def __init__(
         self,
@@ -117,7 +121,7 @@ class System:
     def _compiler(self) -> Callable[[Horizon, Mapping[str, Any]], Problem]:
         if self.gas is not None:
             self.gas.check()
-        return partial(_compile, None if self.grid is None else DcGrid(self.grid), self.gas, self._plugins)
+        return partial(_compile, None if self.grid is None else DcGrid(self.grid), self.gas, self._plugins, self._notes)
 
     def _checked(self, settings: Settings) -> Problem:
         problem = self._compiler()(self._horizon, {})
@@ -150,8 +154,14 @@ def _compile(
     grid: DcGrid | None,
     gas: GasNetwork | None,
     plugins: Mapping[str, Plugin],
+    notes: tuple[str, ...],
     horizon: Horizon,
     states: Mapping[str, Any],
 ) -> Problem:
-    with PauseGC():  # Building makes many objects and no garbage, so collecting only costs time.
-        return Problem(Assembly(grid, gas, horizon, plugins, states))
+    check_fits(grid, gas, len(horizon.index))
+    # The error is raised after the block, once the half-built model can be freed.
+    with suppress(MemoryError), PauseGC():  # Building makes many objects and no garbage, so collecting only costs time.
+        problem = Problem(Assembly(grid, gas, horizon, plugins, states))
+        problem.assembly.notes[:0] = notes
+        return problem
+    raise too_large(len(horizon.index))

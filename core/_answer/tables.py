@@ -13,6 +13,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from gridgas.core._answer import audit
+from gridgas.core._answer.conservation import imbalances
 from gridgas.core._answer.result import GAS_BILL, FollowerCheck, Result, Tables
 from gridgas.core._model.assembly import Assembly
 from gridgas.core._model.candidate import Hooks, Values
@@ -60,7 +61,7 @@ def tabulate(hooks: Hooks, outcome: Outcome, settings: Settings, effort: Effort)
         settings=asdict(settings),
         units={"flow": gas.flow_unit, "pressure": gas.pressure_unit, "quantity": gas.quantity_unit} if gas else {},
         step_h=assembly.horizon.step_h,
-        violations=limit_table(audit.overloads(values) + hooks.violations, index),
+        violations=limit_table(audit.overloads(values) + imbalances(assembly) + hooks.violations, index),
         binding=limit_table(audit.binding(problem, x), index),
         costs=costs.rename_axis(columns="plugin"),
         totals=pd.DataFrame(totals, index).sort_index(axis=1).rename_axis(columns="total"),

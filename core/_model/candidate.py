@@ -11,6 +11,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from gridgas.core._model.assembly import Part
+from gridgas.core._model.edits import EditCheck
 from gridgas.core._model.labels import Description, Family, Tag
 from gridgas.core._model.plugin import blaming, overrides
 from gridgas.core._model.problem import Problem
@@ -53,9 +54,8 @@ class Candidate:
             self._hooks.add(key, *row)
             return
         columns, values, lower, upper, _ = row
-        terms = values * self._values.x[columns]
         met = self._hooks.added[key] < self._values.rows_met
-        if met and max(lower - terms.sum(), terms.sum() - upper) > 1e-5 * (1 + np.abs(terms).sum()):
+        if met and _is_broken(values * self._values.x[columns], lower, upper):
             raise InputError(
                 f"the row {name!r} was added before for this element and period, as another constraint. "
                 "Give each new row its own element, or replace it with linearise."
@@ -102,6 +102,10 @@ class Candidate:
         return np.array(columns, np.intp), np.array(list(values), float), lower, upper, offset
 
 
+def _is_broken(terms: Vector, lower: float, upper: float) -> bool:
+    return bool(max(lower - terms.sum(), terms.sum() - upper) > 1e-5 * (1 + np.abs(terms).sum()))
+
+
 class Values:
     """One solution, with what follows from it computed once for all plugins."""
 
@@ -127,6 +131,9 @@ class Hooks:
         self.added: dict[tuple[Family, Any], int] = {}
         self.violations: list[tuple[Any, ...]] = []
         self.published: dict[tuple[str, str], tuple[Any, str]] = {}
+        self.refuse_edits = EditCheck(problem)
+        self._explaining = False
+        self._final: Vector | None = None  # The solution, while it is audited.
         self._families: dict[tuple[str, str, bool], Family] = {}
 
     @property
@@ -136,12 +143,20 @@ class Hooks:
 
     def refine(self, x: Vector, *, elastic: bool = False) -> bool:
         """Say whether rows were added. An `elastic` candidate may break the rows that are there."""
+        if elastic and not self._explaining:  # An edit that was ignored may be why there is no solution.
+            self._explaining = True
+            self.refuse_edits()
         before = len(self.problem.program.rows)
         self._call("refine", Values(self.problem, x, elastic=elastic))
         return len(self.problem.program.rows) > before
 
     def audit(self, values: Values) -> None:
-        self._call("audit", values)
+        self._final = values.x
+        try:
+            self._call("audit", values)
+        finally:
+            self._final = None
+        self.refuse_edits()
 
     def key(
         self, part: Part, name: str, element: Any, t: int | None, about: Description | None = None
@@ -154,6 +169,11 @@ class Hooks:
     def add(
         self, key: tuple[Family, Any], columns: Indices, values: Vector, lower: float, upper: float, offset: float
     ) -> int:
+        if self._final is not None and _is_broken(values * self._final[columns], lower, upper):
+            raise InputError(
+                f"audit adds the row {key[0].name!r}, which the solution breaks, but the solve is over. "
+                "Add it in refine, or list the breach with solution.violation."
+            )
         self.added[key] = self.problem.program.rows.add(columns, values, lower, upper, Tag(*key, offset))
         return self.added[key]
 
@@ -172,5 +192,8 @@ class Hooks:
         if parts:
             self.problem.load(values.x)
         for part in parts:
+            curves = len(part.curves)
             with blaming(part.name):
                 getattr(part.plugin, hook)(part.block, part.model, Candidate(self, part, values))
+            if len(part.curves) > curves:  # The routes read these again, so this edit cannot wait for the end.
+                self.refuse_edits()

@@ -12,6 +12,8 @@ import pandas as pd
 from gridgas.networks._checks import Vector, check_number, check_values
 from gridgas.networks._errors import InputError
 
+MAX_PERIODS = 10_000_000  # Nineteen years of minutes. Even when rolling, every series and result is held whole.
+
 
 @dataclass(frozen=True)
 class Horizon:
@@ -25,6 +27,11 @@ class Horizon:
     def of(cls, periods: Any, step_h: float | None) -> Horizon:
         if step_h is not None:
             step_h = check_number(step_h, "step_h", positive=True)
+        count = len(periods) if isinstance(periods, pd.DatetimeIndex) else periods
+        if pd.api.types.is_integer(count) and count > MAX_PERIODS:
+            raise InputError(
+                f"There are {count:,} periods. Give at most {MAX_PERIODS:,}, with longer steps if need be."
+            )
         if isinstance(periods, pd.DatetimeIndex) and len(periods):
             index, step_h = periods, _spacing_h(periods, step_h)
         elif pd.api.types.is_integer(periods) and periods >= 1:

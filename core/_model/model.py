@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Collection, Hashable, Mapping
+from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import pyomo.environ as pyo
 
+from gridgas.core._model.accounts import entering
 from gridgas.core._model.labels import Description
 from gridgas.networks import DcGrid, GasNetwork
 from gridgas.networks._checks import check_number
@@ -173,6 +175,25 @@ class Model:
     def note(self, text: str) -> None:
         """Put a sentence in `result.notes`, which the summary and the report show."""
         self._assembly.notes.append(text)
+
+    def account(
+        self,
+        role: str,
+        element: Hashable = None,
+        *,
+        kind: str = "",
+        other_mw: Any = None,
+        held_mwh: Any = None,
+        held_gas: Any = None,
+    ) -> AbstractContextManager[None]:
+        """The injections inside `with model.account(...)` are one element's, and the audit holds them to its role.
+
+        A "supply" never takes, and a "demand" never gives. A "link" delivers no more power or gas than it takes, and a
+        "converter" no more energy. A "store" gives no more than it took and held at the start, as `held_mwh` or as the
+        quantity `held_gas`; with neither, it must end with what it began with. `other_mw` is power, by period, that
+        the element gives without injecting it here. Plugins that name the same role, kind and element share an account.
+        """
+        return entering(self._part, role, element, kind, other_mw, held_mwh, held_gas)
 
     def _add(self, injections: Any, place: int, t: int | range, amount: Any) -> None:
         if not isinstance(t, range):

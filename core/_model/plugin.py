@@ -28,7 +28,7 @@ class Plugin:
         raise InputError("it has no build method. Define build(self, block, model).")
 
     def refine(self, block: Any, model: Model, candidate: Candidate) -> None:
-        """Look at a candidate solution, and add or re-linearise rows. The solve ends when no plugin does."""
+        """Look at a candidate solution, and add or re-linearise rows through it. The solve ends when no plugin does."""
 
     def audit(self, block: Any, model: Model, solution: Candidate) -> None:
         """Check the final solution independently of the rows, and publish any derived tables."""
@@ -48,7 +48,8 @@ def name_of(plugin: Plugin) -> str:
 
 
 def overrides(plugin: Plugin, hook: str) -> bool:
-    return getattr(type(plugin), hook) is not getattr(Plugin, hook)
+    on_instance = callable(getattr(plugin, "__dict__", {}).get(hook))
+    return on_instance or getattr(type(plugin), hook) is not getattr(Plugin, hook)
 
 
 @contextmanager

@@ -14,14 +14,13 @@ import scipy.sparse as sp
 from pyomo.core.base.var import VarData
 
 from gridgas.core._model.assembly import Assembly, Injections, Part
+from gridgas.core._model.components import own, refuse_unread, variables
 from gridgas.core._model.expressions import Entries, bounds_of, name_for, standard_form
 from gridgas.core._model.labels import Description, Family, Tag, period_axis
 from gridgas.core._model.plugin import blaming, overrides
 from gridgas.core._solver.program import Curves, Objective, Program, Rows
 from gridgas.networks._checks import Indices, Mask, Vector
 from gridgas.networks._errors import InputError
-
-UNDERSTOOD = {"Var", "Constraint", "Expression", "Param", "Set", "SetOf", "RangeSet", "Block", "Suffix"}
 
 
 @dataclass(frozen=True)
@@ -58,11 +57,11 @@ class Problem:
         self.scalars: list[Any] = []
         self.variables: list[Variable] = []
         self._column: dict[int, int] = {}
-        parts = list(assembly.parts.values())
+        parts, declared = list(assembly.parts.values()), variables(assembly)
         bounds: list[tuple[float, float]] = []
         for part in parts:
             with blaming(part.name):
-                bounds += self._declare(part)
+                bounds += self._declare(part, declared[part.name])
         self.width = max(len(self.scalars), 1)  # Solvers do not check the rows of a program with no column.
         self.follower: Mask = np.zeros(self.width, bool)
         for variable in self.variables:
@@ -80,6 +79,8 @@ class Problem:
                 self.costs[part.name] = self._cost(part)
                 curves += [(*self.columns([base, square]), scale) for base, square, scale in part.curves]
                 pairs += [self.columns(pair) for pair in part.pairs]
+                for scalar in (scalar for pair in part.pairs for scalar in pair if bounds_of(scalar)[0] < 0):
+                    raise InputError(f"{name_for(scalar)} is in an exclusive pair. Keep its lower bound at 0.")
         rows = self._stack([*self._balances(), *sections])
 
         lower, upper = np.array(bounds or [(0.0, 0.0)], float).T.copy()
@@ -153,7 +154,8 @@ class Problem:
     def load(self, x: Vector) -> None:
         """Put a solution into the Pyomo variables, for the plugins' hooks."""
         for scalar, value in zip(self.scalars, x.tolist(), strict=False):
-            scalar.set_value(value, skip_validation=True)
+            if not scalar.fixed:  # Its value is data, and loading would hide a hook's change to it.
+                scalar.set_value(value, skip_validation=True)
 
     def linear(self, expression: Any, what: Any) -> tuple[list[int], Iterable[float], float]:
         """An expression's columns, coefficients and constant."""
@@ -189,16 +191,9 @@ class Problem:
             axis,
         )
 
-    def _declare(self, part: Part) -> list[tuple[float, float]]:
-        for component in part.block.component_objects(active=True):
-            if component.ctype.__name__ not in UNDERSTOOD or (
-                component.ctype is pyo.Block and component.is_reference()
-            ):
-                raise InputError(
-                    f"{component.local_name} is a Pyomo {component.ctype.__name__}, which gridgas does not read. "
-                    "Use variables, linear constraints, model.add_cost and model.exclusive."
-                )
-        groups = [(self._family(part, var), list(var.keys()), list(var.values())) for var in _own(part, pyo.Var)]
+    def _declare(self, part: Part, declared: list[tuple[Any, dict[Any, Any]]]) -> list[tuple[float, float]]:
+        refuse_unread(part)
+        groups = [(self._family(part, var), list(members), list(members.values())) for var, members in declared]
         unnamed = [*(square for _, square, _ in part.curves), *part.probes.values()]
         groups.append((Family(part.name, "", part.follower, physics=True), list(range(len(unnamed))), unnamed))
         bounds = []
@@ -220,7 +215,7 @@ class Problem:
 
     def _constraints(self, part: Part) -> Rows:
         entries, lower, upper, tags = Entries(), [], [], []  # type: ignore[var-annotated]
-        for component in _own(part, pyo.Constraint):
+        for component in own(part, pyo.Constraint):
             family = self._family(part, component)
             for key, constraint in component.items():
                 if constraint.active:
@@ -314,8 +309,3 @@ class Problem:
             np.concatenate([[], *(rows.upper for rows in sections)]),
             [tag for rows in sections for tag in rows.tags],
         )
-
-
-def _own(part: Part, ctype: Any) -> list[Any]:
-    """A plugin's active components, without its references to components that are counted elsewhere."""
-    return [found for found in part.block.component_objects(ctype, active=True) if not found.is_reference()]
