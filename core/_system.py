@@ -16,10 +16,10 @@ from pandapower import pandapowerNet
 from pyomo.common.gc_manager import PauseGC
 
 from gridgas.core._answer.result import Result
+from gridgas.core._memory import check_fits, too_large
 from gridgas.core._model.assembly import Assembly
 from gridgas.core._model.candidate import Hooks
 from gridgas.core._model.horizon import Horizon
-from gridgas.core._model.memory import check_fits, too_large
 from gridgas.core._model.plugin import Plugin, name_of
 from gridgas.core._model.problem import Problem
 from gridgas.core._rolling import roll

@@ -74,7 +74,7 @@ def _cell(table: Table, row: int, column: str, gas: GasNetwork) -> Any:
 
 
 def _varying(table: Table, row: int, column: str, series: Table | None, periods: Periods) -> Any:
-    if table.is_number(row, column) or table.cell(row, column) == "":
+    if table.is_number(row, column) or table.cell(row, column) == "" or table.is_error(row, column):
         return table.number(row, column)
     name = table.text(row, column)
     if series is None:

@@ -21,6 +21,7 @@ from gridgas._case.sources import Sources, named_encoding
 from gridgas._result import Result
 from gridgas._system import System
 from gridgas.core._routes.settings import Settings
+from gridgas.networks._errors import InputError
 from gridgas.networks._formats.text import code_page
 
 # What the case chose for one mode or method says nothing about another.
@@ -71,9 +72,7 @@ def load_case(case: str | os.PathLike[str]) -> System:
 def read_case(case: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Case:
     """`overrides` sets keys as if the file held them, such as {"plugins.p2g.max_mw": 100}. None removes a key."""
     file = locate(case)
-    with code_page(None):  # The case file may itself be in the code page that it names.
-        encoding = named_encoding(read_document(file, overrides or {}))
-    with code_page(encoding) as doubts:
+    with code_page(_encoding(file, overrides or {})) as doubts:
         try:
             document = read_document(file, overrides or {})
             sources = Sources(document)
@@ -85,6 +84,18 @@ def read_case(case: str | os.PathLike[str], overrides: Mapping[str, Any] | None 
     if doubts:
         system._notes = tuple(dict.fromkeys(doubts))
     return Case(system, document.get("description", str, ""), tuple(sources.files))
+
+
+def _encoding(file: Path, overrides: Mapping[str, Any]) -> str | None:
+    """From a first reading of the case file, which may itself be in the code page that it names."""
+    with code_page(None) as guesses:
+        try:
+            document = read_document(file, overrides)
+        except InputError as error:
+            if guesses:  # In Shift JIS, half of a character may read as a backslash.
+                raise InputError(f"{error} The file is not UTF-8, which may be the cause. Save it as UTF-8.") from None
+            raise
+    return named_encoding(document)
 
 
 def _read_system(document: Section, sources: Sources) -> CaseSystem:

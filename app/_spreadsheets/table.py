@@ -110,9 +110,13 @@ class Table:
         cell = self.cell(row, column)
         if isinstance(cell, datetime.date | datetime.time):
             raise self.refuse(row, column, "The spreadsheet took it for a date. Format the column as text, and retype.")
-        if cell == "" or _ERROR_CELL.fullmatch(as_text(cell)):
+        if cell == "" or self.is_error(row, column):
             raise self.refuse(row, column, "Give a name.")
         return as_text(cell)
+
+    def is_error(self, row: int, column: str) -> bool:
+        """Whether the cell is a formula's failure, such as #N/A."""
+        return bool(_ERROR_CELL.fullmatch(as_text(self.cell(row, column))))
 
     def is_number(self, row: int, column: str) -> bool:
         cell = self.cell(row, column)

@@ -167,3 +167,14 @@ def test_units_in_another_letter_case(tmp_path):
     assert read_case(folder, {"plugins.wind.forecast_mw": 7}).system.plugins["wind"].forecast_mw == 7
     with pytest.raises(gg.InputError, match="forecast_mw is given beside forecast_MW"):
         gg.load_case(write(tmp_path, GRID + "[plugins.wind]\nbus = 1\nforecast_MW = 4\nforecast_mw = 5"))
+
+
+def test_a_case_file_that_its_code_page_breaks_says_so(tmp_path):
+    (tmp_path / "case.toml").write_bytes('format = 1\ndescription = "表示"'.encode("shift_jis"))
+    with pytest.raises(gg.InputError, match="The file is not UTF-8"):
+        gg.load_case(tmp_path)
+
+
+def test_a_failed_formula_is_not_taken_for_the_name_of_a_series(tmp_path):
+    with pytest.raises(gg.InputError, match=r"flow is '#N/A'\. Give a number"):
+        gg.load_case(write(tmp_path, GAS, {"loads.csv": "name,node,flow\ntown,1,#N/A"}))
