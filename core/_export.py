@@ -36,6 +36,7 @@ def export(hooks: Hooks, settings: Settings, path: Path) -> None:
     effort, x = Effort(), None
     with in_users_terms(hooks, settings, effort), suppress(Infeasible):  # An infeasible model is worth a look too.
         x = dispatch(problem, hooks.program, settings, effort).x
+    hooks.refuse_edits()
 
     program, rows = problem.program, problem.program.rows
     live = np.flatnonzero(np.isfinite(rows.lower) | np.isfinite(rows.upper))

@@ -23,10 +23,11 @@ class Levels(NamedTuple):
 
 def add_level(
     block: Any, model: Model, name: str, unit: str, levels: Levels, gain: Callable[[int], Any], refill: Profile
-) -> None:
+) -> Any:
     """level[t] = level[t-1] + gain(t), from `initial` to at least `final`, or in a cycle if there is no `initial`.
 
-    `final` defaults to `initial`. `refill` is the most that the level can rise in an hour.
+    `final` defaults to `initial`. `refill` is the most that the level can rise in an hour. Returns the level
+    before the first period, or None in a closed cycle.
     """
     low, high = (model.number(value, field, minimum=0) for field, value in (levels.minimum, levels.capacity))
     if low > high:
@@ -67,6 +68,7 @@ def add_level(
     if end is not None:
         block.end = pyo.Constraint(expr=end)
         model.describe(block.end, "final level", unit)
+    return None if start is last else start
 
 
 def window_ends(model: Model) -> tuple[bool, bool]:

@@ -14,7 +14,18 @@ from gridgas.networks import GasNetwork, read_gaslib, read_matgas
 from gridgas.networks._errors import suggest
 
 # Each table's columns are the arguments of the network's method: pipes.csv has those of add_pipe.
-_TABLES = ("nodes", "pipes", "short_pipes", "resistors", "valves", "regulators", "compressors", "wells", "loads")
+_TABLES = (
+    "nodes",
+    "pipes",
+    "short_pipes",
+    "resistors",
+    "valves",
+    "flow_controls",
+    "regulators",
+    "compressors",
+    "wells",
+    "loads",
+)
 _VARYING = {"wells": ("min_flow", "max_flow", "price"), "loads": ("flow",)}
 _OPTIONS = {
     None: tuple(inspect.signature(GasNetwork).parameters),
@@ -68,6 +79,8 @@ def _cell(table: Table, row: int, column: str, gas: GasNetwork) -> Any:
         node = table.text(row, column)
         whole = node.removesuffix(".0")  # As pandas writes a column of numbers that has blanks.
         return whole if node not in gas.nodes and whole in gas.nodes else node
+    if column == "bypass" and str(table.cell(row, column)).casefold() == "reverse":
+        return "reverse"
     if column in ("open", "bypass"):
         return table.flag(row, column)
     return table.whole(row, column) if column == "bus" else table.number(row, column)

@@ -26,7 +26,8 @@ EXAMPLES = (
 NUMBERED = ("case6ww", "case9", "case14", "case24_ieee_rts", "case30", "case39", "case57", "case118", "case300")
 _OPTIONS = {None: ("buses", "base_mva"), "matpower": ("dc_lines",), "pandapower": ("bus_ids",)}
 _RAMPS = ("ramp_mw_per_h", "ramp_up_mw_per_h", "ramp_down_mw_per_h")
-_EXTRAS = (*_RAMPS, "startup_cost", "shutdown_cost", "co2_t_per_mwh")
+_COMMITMENT = ("min_up_h", "min_down_h", "startup_mw", "shutdown_mw", "initial_on", "initial_h", "initial_mw")
+_EXTRAS = (*_RAMPS, "startup_cost", "shutdown_cost", "co2_t_per_mwh", *_COMMITMENT)
 _COSTS = {"bid": "cp1_eur_per_mw", "quadratic_cost": "cp2_eur_per_mw2", "fixed_cost": "cp0_eur"}
 _UNIT_COLUMNS = ("bus", "name", "min_mw", "max_mw", "in_service", *_COSTS, *_EXTRAS)
 _LINE_COLUMNS = ("from_bus", "to_bus", "name", "limit_mw", "in_service")
@@ -152,7 +153,8 @@ def _amend_units(net: Any, table: Table) -> None:
             raise table.refuse(row, "unit", "The grid holds it at a fixed output, so a limit or bid would do nothing.")
         for column, target in (("min_mw", "min_p_mw"), ("max_mw", "max_p_mw"), *zip(_EXTRAS, _EXTRAS, strict=True)):
             if column in given:
-                frame.loc[index, target] = value = table.number(row, column)
+                value = float(table.flag(row, column)) if column == "initial_on" else table.number(row, column)
+                frame.loc[index, target] = value
                 if column in (*_RAMPS, "co2_t_per_mwh") and value < 0:
                     raise table.refuse(row, column, "Give a number of at least 0.")
         with table.blamed(row):

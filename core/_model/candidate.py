@@ -70,14 +70,30 @@ class Candidate:
         self._hooks.add(key, *self._compiled(name, constraint))
 
     def limit_injections(
-        self, name: str, element: Any, t: int, weights: Vector, lower: float, upper: float, *, offset: float = 0.0
+        self,
+        name: str,
+        element: Any,
+        t: int,
+        weights: Vector,
+        lower: float,
+        upper: float,
+        *,
+        offset: float = 0.0,
+        change: Any = None,
     ) -> None:
-        """Add lower <= weights @ bus injections + offset <= upper, a branch's flow in MW. It enters the prices."""
+        """Add lower <= weights @ bus injections + offset <= upper, a branch's flow in MW. It enters the prices.
+
+        `change` is an expression by which a redispatch moves that flow.
+        """
         hooks = self._hooks
         key = hooks.key(self._part, name, element, t, Description(name.replace("_", " "), "MW", "line"))
         if key not in hooks.added:
             columns, by_bus, constant = hooks.period_injections[t]
             values, shift = by_bus @ weights, float(constant @ weights) + offset
+            if change is not None:
+                moved, coefficients, fixed = hooks.problem.linear(change, f"the added row {name!r}")
+                columns, places = np.unique(np.r_[columns, moved].astype(np.intp), return_inverse=True)
+                values, shift = np.bincount(places, np.r_[values, list(coefficients)]), shift + fixed
             used = np.abs(values) > 1e-11
             row = hooks.add(key, columns[used], values[used], lower - shift, upper - shift, shift)
             hooks.problem.weighted_rows.append((row, t, weights))

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 LIMIT_COLUMNS = ["plugin", "constraint", "kind", "element", "quantity", "period", "side", "value", "limit", "unit"]
+Display = Callable[[float], float]
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class Description:
     quantity: str
     unit: str = ""
     kind: str = ""
-    display: Callable[[float], float] | Mapping[Any, Callable[[float], float]] | None = None
+    display: Display | Mapping[Any, Display] | None = None
     listed: bool = True
 
 

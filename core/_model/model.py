@@ -3,29 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
+from gridgas.core._model.accounts import entering
 from gridgas.core._model.days import hours_by_day
 from gridgas.core._model.end_condition import EndCondition, end_condition
-from gridgas.core._model.accounts import entering
-from gridgas.core._model.labels import Description
+from gridgas.core._model.labels import Description, Display
 from gridgas.networks import DcGrid, GasNetwork
-from gridgas.networks._checks import Vector, check_number
+from gridgas.networks._checks import check_number
 from gridgas.networks._errors import InputError, suggest
 from gridgas.networks._types import GasName, Profile
 
 if TYPE_CHECKING:
     from gridgas.core._model.assembly import Assembly, Part
-    from gridgas.core._model.candidate import Candidate
     from gridgas.core._model.plugin import Plugin
-
-ROUNDING = 1e-11  # A flow's weight this small is what factorising the grid left of a zero.
 
 
 class Model:
@@ -173,30 +169,6 @@ class Model:
             self.physics(condition.shortfall)
         return constraint
 
-    def limit_redispatch(
-        self,
-        candidate: Candidate,
-        name: str,
-        element: Any,
-        t: int,
-        weights: Vector,
-        lower: float,
-        upper: float,
-        *,
-        change: Any,
-        offset: float = 0.0,
-    ) -> None:
-        """In `refine`: `candidate.limit_injections`, for a flow that a redispatch moves by the expression `change`."""
-        hooks = candidate._hooks
-        key = hooks.key(self._part, name, element, t, Description(name.replace("_", " "), "MW", "line"))
-        if key not in hooks.added:
-            columns, by_bus, constant = hooks.period_injections[t]
-            moved, coefficients, fixed = hooks.problem.linear(change, f"the added row {name!r}")
-            values = np.bincount(np.r_[columns, moved].astype(np.intp), np.r_[by_bus @ weights, list(coefficients)])
-            used, shift = np.flatnonzero(np.abs(values) > ROUNDING), float(constant @ weights) + offset + fixed
-            row = hooks.add(key, used, values[used].astype(float), lower - shift, upper - shift, shift)
-            hooks.problem.weighted_rows.append((row, t, weights))
-
     # Relations that are not linear
 
     def signed_square(self, variable: Any, scale: float) -> Any:
@@ -221,12 +193,13 @@ class Model:
         unit: str = "",
         *,
         kind: str = "",
-        display: Callable[[float], float] | None = None,
+        display: Display | Mapping[Any, Display] | None = None,
         listed: bool = True,
     ) -> None:
         """Say what a variable or constraint measures, for tables and explanations.
 
-        `kind` is what its index names ("gas node"), and `display` turns its value into `unit` if it is not in it.
+        `kind` is what its index names ("gas node"), and `display` turns its value into `unit` if it is not in it:
+        one function, or a mapping with one for each index.
         `listed=False` keeps it out of `result.binding`, for rows that are tight whenever a device is idle.
         """
         self._assembly.descriptions[id(component)] = Description(quantity, unit, kind, display, listed)

@@ -15,6 +15,7 @@ from gridgas.networks._grid.branches import fused_buses, read_branches
 from gridgas.networks._grid.dead_buses import dead_buses, slack_buses
 from gridgas.networks._grid.departures import departures
 from gridgas.networks._grid.equations import FlowEquations, SingularError, bridges, components
+from gridgas.networks._grid.from_text import text_read
 from gridgas.networks._grid.tables import check_net, in_service, unknown_bus
 from gridgas.networks._grid.units import (
     DcLine,
@@ -37,6 +38,7 @@ class DcGrid:
     """
 
     def __init__(self, net: Any) -> None:
+        net = text_read(net)
         check_net(net)
         self.net = net
         self.from_matpower: bool = net.get("converted_from") == "MATPOWER"

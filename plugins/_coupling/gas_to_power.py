@@ -57,10 +57,11 @@ class GasToPower(Plugin):
         block.fuel = pyo.Constraint(model.periods)
         model.describe(block.flow, "gas burnt", gas.flow_unit)
         model.physics(block.fuel)
+        with model.account("converter", other_mw=p_mw):
+            model.inject_gas(self.node, model.periods, [-flow for flow in block.flow.values()])
         for t in model.periods:
             idling = no_load * running(model, unit, t) if no_load and unit in units else 0.0
             block.fuel[t] = block.flow[t] == block.flow_per_mw * p_mw[t] + idling
-            model.inject_gas(self.node, t, -block.flow[t])
             model.contribute("gas_burnt_flow", t, block.flow[t])
             model.contribute("gas_fired_mw", t, p_mw[t])
         block.allowed_mw = [[] for _ in model.periods]

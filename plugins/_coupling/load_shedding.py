@@ -56,7 +56,8 @@ class LoadShedding(Plugin):
                 if power:
                     model.inject_power(place, t, shed[place, t])
                 else:
-                    model.inject_gas(model.gas.loads[place].node, t, shed[place, t])
+                    with model.account("demand", place, kind="gas load"):
+                        model.inject_gas(model.gas.loads[place].node, t, shed[place, t])
 
     def audit(self, block: Any, model: Model, solution: Candidate) -> None:
         if self.carrier == "gas":

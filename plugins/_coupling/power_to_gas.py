@@ -59,13 +59,15 @@ class PowerToGas(Plugin):
         model.describe(block.made, "gas made", gas.flow_unit)
         model.physics(block.conversion)
         for t in periods:
-            model.inject_gas(self.node, t, block.queue[t])
             model.contribute("gas_made_flow", t, block.made[t])
             model.contribute("co2_t_per_h", t, -credit * block.p_mw[t])
             model.contribute("co2_credit_t_per_h", t, credit * block.p_mw[t])
-        if self.source is None:
-            model.inject_power(self.bus, periods, [-p for p in block.p_mw.values()])
-        else:
+        taken, queued = [-p for p in block.p_mw.values()], model.step_h * gas.quantity_per_hour * sum(model.state or ())
+        with model.account("store", held_gas=queued, other_mw=None if self.source is None else taken):
+            model.inject_gas(self.node, periods, block.queue[: len(periods)])
+            if self.source is None:
+                model.inject_power(self.bus, periods, taken)
+        if self.source is not None:
             self._take_surplus(block, model, self.source)
 
     def audit(self, block: Any, model: Model, solution: Candidate) -> None:

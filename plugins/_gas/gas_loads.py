@@ -21,7 +21,9 @@ class GasLoads(Plugin):
         for name, load in model.gas.loads.items():
             flow = model.series(load.flow, f"flow of gas load {name!r}")
             block.demand[name] = [share * value for share, value in zip(scale, flow, strict=True)]
-            model.inject_gas(load.node, model.periods, [-value for value in block.demand[name]])
+            for role, part in (("demand", max), ("supply", min)):
+                with model.account(role, name, kind="gas load"):
+                    model.inject_gas(load.node, model.periods, [-part(value, 0.0) for value in block.demand[name]])
             if any(value < 0 and share != 1 for share, value in zip(scale, flow, strict=True)):
                 model.note(
                     f"Gas load {name!r} is negative, so scale changes the gas that it supplies. A well is not scaled."

@@ -37,7 +37,7 @@ class GasStorage(Plugin):
         block.flow = pyo.Var(model.periods, bounds=lambda _, t: (-inward[t], outward[t]))
         model.describe(block.flow, "withdrawal", gas.flow_unit)
         levels = Levels(*((f, getattr(self, f)) for f in ("minimum", "capacity", "initial", "final")))
-        add_level(
+        held = add_level(
             block,
             model,
             "stored",
@@ -46,7 +46,8 @@ class GasStorage(Plugin):
             lambda t: -model.step_h * gas.quantity_per_hour * block.flow[t],
             refill=scaled(self.max_injection, gas.quantity_per_hour),
         )
-        model.inject_gas(self.node, model.periods, block.flow)
+        with model.account("store", held_gas=held):
+            model.inject_gas(self.node, model.periods, block.flow)
 
     def carry(self, block: Any, model: Model, t: int) -> tuple[float, float]:
         return carried(block, t)

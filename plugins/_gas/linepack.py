@@ -72,8 +72,9 @@ class Linepack(Plugin):
                 block.holding.add(
                     stored / (block.per_pressure[name] * network.unit) == p[pipe.from_node, t] + p[pipe.to_node, t]
                 )
-                for node in (pipe.from_node, pipe.to_node):
-                    model.inject_gas(node, t, (before - stored) / (2 * model.step_h * gas.quantity_per_hour))
+                with model.account("store", name, kind="pipe", held_gas=start[name]):
+                    for node in (pipe.from_node, pipe.to_node):
+                        model.inject_gas(node, t, (before - stored) / (2 * model.step_h * gas.quantity_per_hour))
                 before = stored
 
         total = [pyo.quicksum(block.stored[name, t] for name in pipes) for t in periods]

@@ -31,7 +31,7 @@ def add_stations(block: Any, network: Hydraulics, kind: str) -> None:
     model.describe(block.flow, "flow", network.gas.flow_unit, kind=network.where + kind)
     block.min_ratio, block.max_ratio = (pyo.Constraint(index_set(names), periods) for _ in range(2))
     for limit in ("min_ratio", "max_ratio"):
-        ratios: Any = {
+        ratios = {
             (station.name, t): partial(_ratio, network, station, t, getattr(station, limit))
             for station in stations
             for t in periods

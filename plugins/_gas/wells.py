@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -47,10 +48,12 @@ class Wells(Plugin):
             high = model.series(
                 math.inf if well.max_flow is None else well.max_flow, f"max_flow of well {name!r}", infinite=True
             )
+            buys = well.takes_surplus or min(low) < 0
+            with nullcontext() if buys else model.account("supply", name, kind="well"):
+                model.inject_gas(well.node, model.periods, [block.flow[name, t] for t in model.periods])
             for t, price in enumerate(prices[name]):
                 flow = block.flow[name, t]
                 flow.bounds = (low[t], finite(high[t]))
-                model.inject_gas(well.node, t, flow)
                 model.contribute("well_flow", t, flow)
                 billed = flow
                 if well.takes_surplus and low[t] == 0:

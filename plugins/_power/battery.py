@@ -41,7 +41,7 @@ class Battery(Plugin):
         model.describe(charge, "charging", "MW")
         model.describe(discharge, "discharging", "MW")
         levels = Levels(*((f, getattr(self, f)) for f in ("min_mwh", "capacity_mwh", "initial_mwh", "final_mwh")))
-        add_level(
+        held = add_level(
             block,
             model,
             "energy_mwh",
@@ -50,9 +50,10 @@ class Battery(Plugin):
             lambda t: model.step_h * (inward * charge[t] - discharge[t] / outward),
             refill=scaled(self.max_mw, inward),
         )
+        with model.account("store", held_mwh=held):
+            model.inject_power(self.bus, model.periods, [discharge[t] - charge[t] for t in model.periods])
         for t in model.periods:
             model.exclusive(charge[t], discharge[t])
-            model.inject_power(self.bus, t, discharge[t] - charge[t])
             model.add_cost(t, cost[t] * discharge[t])
 
     def carry(self, block: Any, model: Model, t: int) -> tuple[float, float]:

@@ -42,8 +42,9 @@ class DcLines(Plugin):
                 sent = line.direction * block.p_mw[index, t]
                 one_way = (sent, line.loss_mw - (1 - line.loss_fraction) * sent)
                 at_sending, at_receiving = block.drawn.setdefault((index, t), one_way)
-                model.inject_power(line.sending_bus, t, -at_sending)
-                model.inject_power(line.receiving_bus, t, -at_receiving)
+                with model.account("link", index, kind="DC line"):
+                    model.inject_power(line.sending_bus, t, -at_sending)
+                    model.inject_power(line.receiving_bus, t, -at_receiving)
                 model.add_cost(t, c0 + c1 * sent + (c2 * block.p_mw[index, t] ** 2 if c2 else 0))
 
         if curved := [index for index, line in lines.items() if line.segments]:

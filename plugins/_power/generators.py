@@ -7,8 +7,9 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from gridgas.core import ByUnit, InputError, Model, Plugin, register
+from gridgas.core import ByUnit, Candidate, InputError, Model, Plugin, register
 from gridgas.plugins._fields import finite, flat, index_set, table_and_index, unit_numbers
+from gridgas.plugins._power.departures import note_default_minimums
 
 EXTRA_COLUMNS = (
     "ramp_mw_per_h",
@@ -71,6 +72,9 @@ class Generators(Plugin):
             output = pyo.quicksum(p[label][t] for label in block.reserving)
             model.contribute("reserve_up_mw", t, most - output)
             model.contribute("reserve_down_mw", t, output - least)
+
+    def audit(self, block: Any, model: Model, solution: Candidate) -> None:
+        note_default_minimums(model)
 
     def carry(self, block: Any, model: Model, t: int) -> dict[Any, float]:
         return {label: output[t].value for label, output in block.output.items()}

@@ -9,7 +9,7 @@ import pandas as pd
 
 from gridgas.core import Candidate, InputError, Model, Plugin, Profile, register
 from gridgas.plugins._fields import known
-from gridgas.plugins._power.departures import listed, note_default_minimums
+from gridgas.plugins._power.departures import listed
 
 ByLoad: TypeAlias = Profile | Mapping[int, Profile] | pd.DataFrame
 
@@ -43,8 +43,10 @@ class Loads(Plugin):
         net = grid.fixed_mw[:, None] - by_bus
         stores = grid.storage[~dark[grid.buses.get_indexer(grid.storage["bus"])]]
         block.storage_mw = _storage_mw(model, stores)
-        not_drawn = stores["p_mw"].to_numpy()[:, None] - block.storage_mw.to_numpy().T
-        np.add.at(net, grid.buses.get_indexer(stores["bus"]), not_drawn)
+        np.add.at(net, grid.buses.get_indexer(stores["bus"]), stores[["p_mw"]].to_numpy())
+        for index, bus in stores["bus"].items():
+            with model.account("store", index, kind="storage", held_mwh=_charge_mwh(grid.net.storage.loc[index])):
+                model.inject_power(bus, model.periods, -block.storage_mw[index].to_numpy())
         for at in np.flatnonzero(net.any(axis=1) & ~dark):
             model.inject_power(grid.buses[at], model.periods, net[at])
         for t, total in enumerate(demand.sum(axis=0).tolist()):
@@ -55,7 +57,6 @@ class Loads(Plugin):
         for name in ("unserved_mw", "storage_mw"):
             if not (table := getattr(block, name)).empty:
                 solution.publish(name, table, "MW")
-        note_default_minimums(model)
 
     def carry(self, block: Any, model: Model, t: int) -> int:
         """How many periods the storage has run for."""
@@ -119,6 +120,14 @@ def _note_unserved(model: Model, dark: Any, unserved_mw: pd.DataFrame) -> None:
             "load shed. To dispatch its island, and shed what cannot be served, put a generator with slack=True "
             "there, even of 0 MW."
         )
+
+
+def _charge_mwh(store: pd.Series) -> float:
+    """What a store holds when the study begins. What the net leaves blank sets no limit."""
+    capacity, percent = store.get("max_e_mwh"), store.get("soc_percent")
+    if pd.isna(capacity) or capacity == np.inf:
+        return np.inf
+    return float(capacity * (1 if pd.isna(percent) else percent / 100))
 
 
 def _storage_mw(model: Model, stores: pd.DataFrame) -> pd.DataFrame:

@@ -55,8 +55,8 @@ class Redispatch:
             weights, limits = ptdf[at], (grid.flow_min_mw[at], grid.flow_max_mw[at])
             change = pyo.quicksum(float(weights[bus]) * mw for bus, mw in self.moves[t])
             element = f"{_name(grid.branches[at])} after losing {title}"
-            model.limit_redispatch(
-                candidate, "flow_after_outage", element, t, weights, *limits, change=change, offset=grid.shift_mw[at]
+            candidate.limit_injections(
+                "flow_after_outage", element, t, weights, *limits, change=change, offset=grid.shift_mw[at]
             )
 
     def list_overloads(self, solution: Candidate, title: str) -> None:

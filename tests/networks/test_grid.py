@@ -273,7 +273,7 @@ def setting(table, index, column, value):
         (setting("line", 0, "min_angle_degree", 80), "Branch 0: no flow within its rating"),
         (setting("bus", 20, "vn_kv", 0), "net.bus 20: vn_kv is 0"),
         (setting("load", 0, "p_mw", np.nan), "net.load 0: p_mw is NaN"),
-        (setting("load", 0, "p_mw", "90"), "net.load 0: p_mw is '90'"),
+        (setting("load", 0, "p_mw", "90 MW"), "net.load 0: p_mw is '90 MW'"),
         (setting("gen", 0, "max_p_mw", np.nan), "net.gen 0: max_p_mw is NaN"),
         (setting("gen", 0, "min_p_mw", 60), "net.gen 0: min_p_mw is 60.*above max_p_mw of 50"),
         (setting("gen", 0, "ramp_mw_per_h", -5), "net.gen 0: ramp_mw_per_h is -5"),
