@@ -18,9 +18,9 @@ from gridgas.core._routes.dispatch import dispatch, route
 from gridgas.core._routes.settings import Settings
 from gridgas.core._solve import in_users_terms
 from gridgas.core._solver.effort import Effort
-from gridgas.core._solver.highs import Highs
 from gridgas.core._solver.program import Curves, Infeasible, Rows
-from gridgas.core._solver.search import with_binaries
+from gridgas.core._solver.simplex.highs import Highs
+from gridgas.core._solver.simplex.search import with_binaries
 from gridgas.networks._errors import InputError
 
 

@@ -26,7 +26,7 @@ from gridgas.core._rolling import roll
 from gridgas.core._routes.dispatch import route
 from gridgas.core._routes.settings import Settings
 from gridgas.core._solve import solve
-from gridgas.core._solver.effort import Effort, Progress
+from gridgas.core._solver.effort import Effort, Progress, default_threads
 from gridgas.networks import DcGrid, GasNetwork
 from gridgas.networks._errors import InputError, SolverError, suggest
 
@@ -131,9 +131,13 @@ class System:
     def _solve(
         self, settings: Settings, progress: Callable[[Progress], None] | None, wrap: Callable[[Result], Any]
     ) -> Any:
-        effort, result = Effort(settings.gap, settings.time_limit or math.inf, progress=progress), None
+        effort, result = (
+            Effort(settings.gap, settings.time_limit or math.inf, progress=progress, threads=default_threads()),
+            None,
+        )
         compile_ = self._compiler()
         rolling = settings.window is not None and settings.window < len(self.periods)
+        effort = dataclasses.replace(effort, proving=not rolling)  # A rolling horizon has no bound.
         hooks = None if rolling else Hooks(compile_(self._horizon, {}))
         try:
             with effort.catching_interrupt():

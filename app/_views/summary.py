@@ -58,9 +58,11 @@ def _verdict(result: Result) -> list[str]:
 
 def status_lines(result: Result) -> list[str]:
     if result.status == "optimal":
-        status = "optimal"
+        status = "optimal. It is proven that no schedule costs less"
     elif math.isfinite(result.gap):
-        status = f"{result.status}, not proven optimal (gap {100 * result.gap:.2g}%)"
+        share = f"{float(f'{100 * result.gap:.2g}'):f}".rstrip("0").rstrip(".")
+        status = f"{result.status}, not proven optimal (gap {share}%). "
+        status += f"It is proven that no schedule saves more than that share of {_bounded(result)}"
     else:
         status = f"{result.status}, with no bound on how far from optimal"
     mode = result.settings.get("mode", "bilevel")
@@ -75,6 +77,13 @@ def status_lines(result: Result) -> list[str]:
             text = f"solved alone, {who} costs {check.alone:,.2f}, against {check.returned:,.2f} here."
         lines += [f"Follower check: {text}"] if any(_is_follower(result, name) for name in result) else []
     return lines
+
+
+def _bounded(result: Result) -> str:
+    """The cost that the gap is on."""
+    if result.settings.get("mode") == "combined":
+        return "the total cost"
+    return "the gas cost" if not result.electricity_cost else "the electricity cost"
 
 
 def _costs(result: Result) -> list[str]:

@@ -16,13 +16,13 @@ from gridgas.core._model.structure import row_spans
 from gridgas.core._solver.effort import Effort
 from gridgas.core._solver.limits import MAX_ROUNDS
 from gridgas.core._solver.program import Infeasible, Objective, Program, Rows, Stalled, Unbounded, select
-from gridgas.core._solver.search import search
+from gridgas.core._solver.simplex.search import search
 from gridgas.networks._checks import Vector
 
 # A requirement such as a floor is the likeliest cause, then any other constraint, then a capacity. An unmet balance
 # says least, so it is the explanation only where nothing else can be. The values are weights when all may give.
 RANKS = {"requirement": 1.0, "constraint": 1.5, "capacity": 30.0, "balance": 1000.0}
-SECONDS_FOR_ROWS = 10.0
+WORK = 5e6  # Rounds times matrix entries, spent on each optional step. It is some seconds' worth.
 Group = tuple[Family, str]
 
 
@@ -53,7 +53,7 @@ class Elastic:
 
     def remedy(self, effort: Effort, only: Group | None = None) -> Remedy | None:
         """With `only` that group giving, or with all; None if that is not enough."""
-        width, patience = self.problem.width, effort.limited(seconds=SECONDS_FOR_ROWS)
+        width, patience = self.problem.width, effort.limited(rounds=affordable_rounds(self.problem))
         for _ in range(MAX_ROUNDS):
             program, sides = self._program(only)
             sizes: dict[Group, list[float]] = {}
@@ -121,6 +121,10 @@ class Elastic:
         kept = np.flatnonzero((first == self.period) & (last == self.period))
         alone = Rows(rows.matrix[kept], rows.lower[kept], rows.upper[kept], [rows.tags[row] for row in kept])
         return replace(program, rows=alone, periods=1)
+
+
+def affordable_rounds(problem: Problem) -> float:
+    return WORK / (1000 + int(problem.program.rows.matrix.nnz))
 
 
 def _rank(family: Family, upper: float) -> str:

@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridgas.core._answer.audit import broken_rows
-from gridgas.core._answer.elastic import RANKS, Elastic, Remedy
+from gridgas.core._answer.elastic import RANKS, Elastic, Remedy, affordable_rounds
 from gridgas.core._model.labels import limit_table, sentences, spans
 from gridgas.core._model.problem import Problem
 from gridgas.core._solver.effort import Effort, OutOfTime
@@ -21,12 +21,11 @@ from gridgas.networks._checks import Vector
 from gridgas.networks._errors import InfeasibleError, SolverError
 
 MANY_CURVES = 2000  # Beyond this, one period is explained if one fails alone, since all of them would take minutes.
-SECONDS_FOR_ALTERNATIVES = 10.0
 
 
 def explain(problem: Problem, separate: Callable[[Vector], bool], effort: Effort) -> InfeasibleError:
     index, effort = problem.assembly.horizon.index, replace(effort.limited("explanation", node_limit=200), gap=1e-3)
-    began, periods = effort.elapsed, range(problem.periods) if len(problem.program.curves) > MANY_CURVES else ()
+    began, periods = effort.run.rounds, range(problem.periods) if len(problem.program.curves) > MANY_CURVES else ()
     try:
         for period in (*periods, None):
             elastic = Elastic(problem, separate, period)
@@ -44,7 +43,7 @@ def explain(problem: Problem, separate: Callable[[Vector], bool], effort: Effort
         message = "No schedule meets every limit, and time ran out before the cause was found. Raise time_limit."
         return InfeasibleError(message, limit_table([], index))
 
-    effort = effort.limited(seconds=SECONDS_FOR_ALTERNATIVES + 3 * (effort.elapsed - began))
+    effort = effort.limited(rounds=affordable_rounds(problem) + 3 * (effort.run.rounds - began))
     best, *others = [limit_table(remedy.entries, index) for remedy in _alone(elastic, together, effort) or [together]]
     scope = "One would exist" if period is None else f"To start with, {spans([period], index)} alone would have one"
     heading = f"{scope} if these gave way:" if together.enough else "These would have to give way, and perhaps more:"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -95,6 +95,8 @@ class Problem:
             np.array(pairs, np.intp).reshape(-1, 2),
             self.periods,
         )
+        if curves:  # Only the methods for curves decompose by period.
+            self.program = replace(self.program, known_periods=self.column_periods)
         self.leader_cost, self.follower_cost = (self._objective(level) for level in (False, True))
         # For each added row on bus injections: its position, its period and each bus's weight, which prices need.
         self.weighted_rows: list[tuple[int, int, Vector]] = []

@@ -10,14 +10,15 @@ import numpy as np
 from gridgas.core._model.problem import Problem
 from gridgas.core._model.structure import coupling
 from gridgas.core._routes import kkt_route
-from gridgas.core._routes.follower import respond
+from gridgas.core._routes.follower import Response, respond
 from gridgas.core._routes.outcome import Outcome
 from gridgas.core._routes.settings import Settings
 from gridgas.core._solver.effort import Effort, relative_gap
 from gridgas.core._solver.lexicographic import lexicographic
-from gridgas.core._solver.limits import MAX_ROUNDS
+from gridgas.core._solver.limits import MAX_ROUNDS, PROVEN
 from gridgas.core._solver.minimise import minimise
 from gridgas.core._solver.program import Objective, Program, Stalled, Unbounded
+from gridgas.networks._checks import Vector
 from gridgas.networks._errors import InputError
 
 FOLLOWER_TOLERANCE = 1e-6
@@ -58,8 +59,14 @@ def dispatch(problem: Problem, program: Program, settings: Settings, effort: Eff
     if method == "two_stage":
         outcome = _two_stage(problem, program, effort)
         if route(problem, settings) == "two_stage":  # A row added on the way may have tied the leader to the follower.
-            return _checked(problem, outcome, effort)
-    return _checked(problem, kkt_route.solve(problem, program, settings, effort), effort)
+            return outcome
+    try:
+        return _checked(problem, kkt_route.solve(problem, program, settings, effort), effort)
+    except Stalled as stalled:
+        if settings.big_m is not None or settings.mode == "nodal_pricing" or coupling(problem):
+            raise
+        problem.assembly.notes.append(f'The route "kkt" stalled: {stalled}. Two stages solve the same problem here.')
+        return _two_stage(problem, program, effort)
 
 
 def _two_stage(problem: Problem, program: Program, effort: Effort) -> Outcome:
@@ -69,26 +76,72 @@ def _two_stage(problem: Problem, program: Program, effort: Effort) -> Outcome:
         anywhere = minimise(program, Objective.of(np.zeros(program.columns)), effort).point.x
         respond(problem, anywhere, effort)  # Raises its own error if the follower is the unbounded one.
         raise
-    x = ranked.x
     if ranked.second is None:
         problem.assembly.notes.append(
             "Ties between dispatches of equal electricity cost were not searched for cheaper gas."
         )
-        for _ in range(MAX_ROUNDS):
-            x = respond(problem, x, effort).x
-            if not (program.separate and program.separate(x)):
-                break
-        else:
-            raise Stalled(f"the follower's rows were still changing after {MAX_ROUNDS} rounds")
-    return Outcome("two_stage", x, ranked.gap, ranked.first.point.row_dual, np.zeros(0))
+    duals = ranked.second.point.row_dual if ranked.second else np.full(len(program.rows), math.nan)
+    outcome = Outcome("two_stage", ranked.x, ranked.gap, ranked.first.point.row_dual, duals)
+    try:
+        return _with_best_response(problem, program, outcome, effort)
+    except Stalled as stalled:
+        return _unconfirmed(problem, outcome, stalled)
+
+
+def _with_best_response(problem: Problem, program: Program, outcome: Outcome, effort: Effort) -> Outcome:
+    """The leader is indifferent, so if the follower alone finds a cheaper response, that is the answer."""
+    x, changed = outcome.x, False
+    for _ in range(MAX_ROUNDS):
+        alone = respond(problem, x, effort)
+        saving = _saving(problem, x, alone)
+        if saving < 0 and not changed:
+            raise Stalled(_disagreement(problem, x, alone))
+        x = x if saving == 0 and not changed else alone.x
+        changed = saving != 0 or changed
+        if not (changed and program.separate and program.separate(x)):
+            proven = changed and outcome.gap <= PROVEN  # The second stage's bound was wrong, if that could be beaten.
+            return replace(
+                outcome,
+                x=x,
+                gap=math.inf if proven else outcome.gap,
+                follower_alone=alone.cost,
+                gas_duals=alone.row_dual,
+            )
+    raise Stalled(f"the follower's rows were still changing after {MAX_ROUNDS} rounds")
 
 
 def _checked(problem: Problem, outcome: Outcome, effort: Effort) -> Outcome:
-    """Fix the leader's decisions, solve the follower alone, and confirm its cost. That solve also gives gas prices."""
-    alone, returned = respond(problem, outcome.x, effort), problem.follower_cost(outcome.x)
+    """Fix the leader's decisions, solve the follower alone, and confirm its cost."""
+    try:
+        alone = respond(problem, outcome.x, effort, vertex=True)
+    except Stalled as stalled:
+        return _unconfirmed(problem, outcome, stalled)
+    saving = _saving(problem, outcome.x, alone)
+    if saving > 0:
+        raise Stalled(_disagreement(problem, outcome.x, alone))
+    if saving < 0:
+        return _unconfirmed(problem, outcome, Stalled(_disagreement(problem, outcome.x, alone)))
+    return replace(outcome, follower_alone=alone.cost)
+
+
+def _saving(problem: Problem, x: Vector, alone: Response) -> float:
+    """What the follower alone saves against x; zero if that is within the tolerance."""
     tolerance = NONCONVEX_FOLLOWER_TOLERANCE if len(problem.program.curves) else FOLLOWER_TOLERANCE
-    if not math.isclose(returned, alone.cost, abs_tol=tolerance * max(1.0, problem.follower_cost.size(outcome.x))):
-        raise Stalled(f"the follower alone costs {alone.cost:.10g}, but {returned:.10g} in the answer that was found")
-    return replace(
-        outcome, follower_alone=alone.cost, gas_duals=outcome.gas_duals if len(outcome.gas_duals) else alone.row_dual
+    saving = problem.follower_cost(x) - alone.cost
+    return saving if abs(saving) > tolerance * max(1.0, problem.follower_cost.size(x)) else 0.0
+
+
+def _disagreement(problem: Problem, x: Vector, alone: Response) -> str:
+    return (
+        f"the follower alone costs {alone.cost:.10g}, but {problem.follower_cost(x):.10g} in the answer that was found"
     )
+
+
+def _unconfirmed(problem: Problem, outcome: Outcome, reason: Stalled) -> Outcome:
+    """A schedule that meets every limit is worth having, though a later step stalled."""
+    unpriced = " There are no gas prices." * bool(np.isnan(outcome.gas_duals).any())
+    problem.assembly.notes.append(
+        f"The schedule meets every limit, but it is not confirmed that the follower could do no better: "
+        f"{reason}.{unpriced}"
+    )
+    return replace(outcome, exact=False)

@@ -21,9 +21,12 @@ from scipy.sparse.csgraph import connected_components
 from gridgas.core._model.problem import Problem
 from gridgas.core._routes.settings import Settings
 from gridgas.core._solver.limits import STATIONARY
-from gridgas.core._solver.program import Objective, Program, cost_range, select
+from gridgas.core._solver.program import Objective, Program, Rows, cost_range, select
+from gridgas.core._solver.scaling import largest_entries
 from gridgas.networks._checks import Indices, Mask, Vector
 from gridgas.networks._errors import InputError
+
+BOUND, TANGENT = -1, -2
 
 
 class Outdated(Exception):
@@ -32,7 +35,7 @@ class Outdated(Exception):
 
 @dataclass(frozen=True)
 class _Constraints:
-    """Rows over all the problem's columns, each with the problem's row that it came from, or -1."""
+    """Rows over all the problem's columns, each with the problem's row that it came from, BOUND or TANGENT."""
 
     matrix: sp.csr_array
     side: Vector
@@ -73,8 +76,7 @@ class Conditions:
         smallest, largest = cost_range(cost.linear[mine])
         self._money = 1.0 if as_printed else max(smallest, 1e-9 * largest)
         self._equal_scale, self._unequal_scale = (
-            np.ones(len(rows)) if as_printed else 1 / _largest_entries(rows.matrix[:, mine])
-            for rows in (equal, unequal)
+            np.ones(len(rows)) if as_printed else 1 / largest_entries(rows.matrix[:, mine]) for rows in (equal, unequal)
         )
         curves = base.curves[mine[base.curves.base]]
         counts = [base.columns, len(unequal), len(unequal), len(equal), len(curves)]
@@ -102,10 +104,13 @@ class Conditions:
         stationarity.eliminate_zeros()
         gradient = cost.linear[own] / self._money
         program = program.with_rows(definitions, side, side).with_rows(stationarity, gradient, gradient)
+        self._stationarity = np.full(base.columns, -1)
+        self._stationarity[own] = np.arange(len(program.rows) - len(own), len(program.rows))
         self.program = replace(
             program,
             pairs=np.r_[base.pairs, np.c_[self._slacks, self._multipliers]],
             separate=self._separate,
+            needs_vertex=True,
             big_m=max(program.big_m, settings.big_m or 0),
         )
         self._rows, self._retired = list(range(len(source.rows))), len(source.rows.retired)
@@ -121,6 +126,17 @@ class Conditions:
         active = slack <= 1e-7 * (1 + self._unequal_scale * np.abs(rows.side))
         start[: len(x)], start[self._slacks], start[self._multipliers] = x, slack * ~active, active
         return start
+
+    def to_second_order(self, program: Program, z: Vector) -> Program:
+        """A snapshot in which stationarity follows the curves' slopes near z, so that flows move gas prices."""
+        curves, rows = self._base.curves, program.rows
+        curves = curves[self._mine[curves.base] & self._mine[curves.square]]
+        tangents = np.flatnonzero(self._equal.origin == TANGENT)
+        multiplier = (z[self._prices[tangents]] * self._equal_scale[tangents]) @ self._equal.matrix[tangents]
+        bending = -2 * multiplier[curves.square] * np.sign(z[curves.base]) / curves.scale**2
+        change = sp.csr_array((bending, (self._stationarity[curves.base], curves.base)), shape=rows.matrix.shape)
+        shift = change @ z
+        return replace(program, rows=Rows(rows.matrix + change, rows.lower + shift, rows.upper + shift), separate=None)
 
     def follower_duals(self, z: Vector) -> Vector:
         """The multipliers of the problem's rows, in the follower's own units."""
@@ -207,7 +223,7 @@ def _follower_constraints(problem: Problem, program: Program, x: Vector) -> tupl
     matrix = sp.vstack([program.rows.matrix[rows], tangents, select(columns, program.columns)], format="csr")
     lower = np.r_[program.rows.lower[rows], value, program.lower[columns]]
     upper = np.r_[program.rows.upper[rows], value, program.upper[columns]]
-    origin = np.r_[rows, np.full(len(value) + len(columns), -1)]
+    origin = np.r_[rows, np.full(len(value), TANGENT), np.full(len(columns), BOUND)]
     equal, above, below = lower == upper, np.isfinite(lower) & (lower < upper), np.isfinite(upper) & (lower < upper)
     return _Constraints(matrix[equal], lower[equal], origin[equal], np.ones(equal.sum())), _Constraints(
         sp.vstack([matrix[above], -matrix[below]], format="csr"),
@@ -224,9 +240,3 @@ def _joined_to(columns: Mask, matrix: sp.csr_array, priced: Mask) -> Mask:
     _, parts = connected_components(sp.block_array([[None, pattern.T], [pattern, None]]), directed=False)
     parts = parts[: len(columns)]
     return columns & np.isin(parts, parts[columns & priced])
-
-
-def _largest_entries(matrix: sp.csr_array) -> Vector:
-    entries, largest = matrix.tocoo(), np.zeros(matrix.shape[0])
-    np.maximum.at(largest, entries.row, np.abs(entries.data))
-    return largest

@@ -10,23 +10,29 @@ import numpy as np
 
 from gridgas.core._model.problem import Problem
 from gridgas.core._model.structure import coupling
-from gridgas.core._routes.follower import respond
+from gridgas.core._routes.follower import Response, respond
 from gridgas.core._routes.kkt import Conditions, Outdated
 from gridgas.core._routes.outcome import Outcome
 from gridgas.core._routes.settings import Settings
 from gridgas.core._solver.effort import Effort, OutOfTime, relative_gap
+from gridgas.core._solver.incumbent import Found
 from gridgas.core._solver.lexicographic import lexicographic
-from gridgas.core._solver.limits import FIRST_PENALTY, MAX_ROUNDS
-from gridgas.core._solver.linearisation import linearised
+from gridgas.core._solver.limits import FIRST_PENALTY, MAX_ROUNDS, PROVEN, ZERO
 from gridgas.core._solver.minimise import minimise
 from gridgas.core._solver.program import Infeasible, Objective, Point, Program, Stalled, Unbounded
-from gridgas.core._solver.search import Found, chosen, search, settle
+from gridgas.core._solver.simplex.linearisation import linearised
+from gridgas.core._solver.simplex.search import chosen, search, settle
 from gridgas.networks._checks import Vector
 
 DEFAULT_NODES = 20_000  # With no time limit, so that a search that cannot close its gap still ends.
 LINEARISED_NODES = 300
 MAX_LINEARISATIONS = 8
 LEEWAY = 1e-6  # Room for a curve's variable to absorb rounding.
+PRICING_ROOM = 1e-2  # Room in which a point that is not stationary shows it, by a gain far above rounding.
+ROUGH_PRICES = (
+    "Power prices come from a linearisation and could not be confirmed, so they may be several percent off. "
+    "Check one that matters by solving again with a little more load."
+)
 
 
 class NoOptimalResponse(Exception):
@@ -41,9 +47,10 @@ def solve(problem: Problem, program: Program, settings: Settings, effort: Effort
     convex = not (follower[program.curves.square].any() or follower[program.pairs].any())
     x, joint = _joint_start(problem, program, settings, effort, convex)
     for _ in range(MAX_ROUNDS):
-        x = respond(problem, x, effort).x
+        response = respond(problem, x, effort, vertex=True)
+        x = response.x
         with suppress(Outdated):
-            outcome = (_exact if convex else _iterated)(problem, program, settings, effort, x, joint)
+            outcome = (_exact if convex else _iterated)(problem, program, settings, effort, response, joint)
             break
     else:
         raise Stalled(f"the follower's rows were still changing after {MAX_ROUNDS} rounds")
@@ -75,8 +82,9 @@ def _joint_start(
 
 
 def _exact(
-    problem: Problem, program: Program, settings: Settings, effort: Effort, x: Vector, joint: Found | None
+    problem: Problem, program: Program, settings: Settings, effort: Effort, response: Response, joint: Found | None
 ) -> Outcome:
+    x = response.x
     conditions = Conditions(problem, program, x, settings)
     # Rows that a follower adds on demand are missing where no candidate has been, so no bound holds there.
     complete = settings.big_m is None and not (problem.follower_refines and (coupling(problem) or joint is None))
@@ -102,11 +110,16 @@ def _exact(
 
 
 def _iterated(
-    problem: Problem, program: Program, settings: Settings, effort: Effort, x: Vector, joint: Found | None
+    problem: Problem,
+    program: Program,
+    settings: Settings,
+    effort: Effort,
+    first_response: Response,
+    joint: Found | None,
 ) -> Outcome:
     """Each round values a true response exactly, then searches the conditions linearised there for a better one."""
     best: tuple[Point, Conditions] | None = None
-    bound, estimate = joint.bound if joint else -math.inf, math.nan
+    x, bound, estimate = first_response.x, joint.bound if joint else -math.inf, math.nan
     for _ in range(MAX_LINEARISATIONS):
         for tolerant in (False, True):
             conditions = Conditions(problem, program, x, settings, tolerant=tolerant)
@@ -130,30 +143,73 @@ def _iterated(
             moved = settle(kkt, cost, effort, found.point.x[: kkt.columns])
             if moved is None:
                 break
-            x = respond(problem, moved.x, effort).x
+            x = respond(problem, moved.x, effort, vertex=True).x
         except (Infeasible, Stalled, OutOfTime):
             break
     if best is None:
-        effort.check()
-        raise Stalled("no response of the follower was found that meets the leader's limits" + _advice(settings))
+        return _bare_response(problem, program, settings, effort, first_response, joint)
     point, conditions = best
-    gap = relative_gap(point.value, bound)
+    gap, (row_dual, checked) = relative_gap(point.value, bound), _leader_prices(conditions, point, effort)
+    duals = conditions.leader_duals(row_dual)
+    if not checked and joint is not None and gap <= PROVEN:  # The follower's choice costs the leader nothing.
+        duals, checked = joint.point.row_dual, True
     if joint is None or coupling(problem):
-        note = "The follower is not convex, so this is a local answer, and power prices are those of a linearisation."
+        note = "The follower is not convex, so this is a local answer."
         if not math.isnan(estimate):
             note += f" On the last linearisation, which proves nothing of the true problem, the gap was {estimate:.2%}."
         problem.assembly.notes.append(note)
-    duals = conditions.leader_duals(point.row_dual)
+        if not checked:
+            problem.assembly.notes.append(ROUGH_PRICES)
     return Outcome("kkt", point.x[: problem.width], gap, duals, conditions.follower_duals(point.x), exact=False)
+
+
+def _bare_response(
+    problem: Problem, program: Program, settings: Settings, effort: Effort, response: Response, joint: Found | None
+) -> Outcome:
+    """With the conditions unsolved, the follower's response to the start is an answer if the leader can bear it."""
+    x = response.x
+    if (
+        joint is None
+        or not coupling(problem)
+        or (program.separate and program.separate(x))
+        or not program.admits(x, ZERO)
+    ):
+        effort.check()
+        raise Stalled("no response of the follower was found that meets the leader's limits" + _advice(settings))
+    problem.assembly.notes += [
+        "The search for a better decision stalled. This is the follower's response to the first.",
+        ROUGH_PRICES,
+    ]
+    gap = relative_gap(problem.leader_cost(x), joint.bound)
+    return Outcome("kkt", x, gap, joint.point.row_dual, response.row_dual, exact=False)
+
+
+def _leader_prices(conditions: Conditions, point: Point, effort: Effort) -> tuple[Vector, bool]:
+    """Duals of the conditions to second order, with the curves free to move; and whether the point is optimal there.
+
+    The point's own duals would not do, since its curves were pinned.
+    """
+    cost, kkt = conditions.leader_cost, chosen(conditions.program, point.x)
+    near = conditions.to_second_order(_pinned(kkt, point.x, PRICING_ROOM), point.x)
+    tangent, costs = linearised(near, point.x, cost.linear, FIRST_PENALTY * max(cost.size(point.x), 1.0))
+    try:
+        priced = search(tangent, replace(cost.padded(len(costs)), linear=costs), effort.to_finish("prices")).point
+    except (Infeasible, Stalled, Unbounded):
+        return point.row_dual, False
+    return priced.row_dual, abs(point.value - priced.value) <= PROVEN * cost.size(point.x) / kkt.periods
+
+
+def _pinned(program: Program, x: Vector, room: float) -> Program:
+    """The program with each curve's variable within this share of its scale from where it is at x."""
+    curves, lower, upper = program.curves, program.lower.copy(), program.upper.copy()
+    lower[curves.base] = np.maximum(lower[curves.base], x[curves.base] - room * curves.scale)
+    upper[curves.base] = np.minimum(upper[curves.base], x[curves.base] + room * curves.scale)
+    return replace(program, lower=lower, upper=upper)
 
 
 def _anchored(conditions: Conditions, start: Vector, effort: Effort) -> Point | None:
     """The leader's best with every curve kept where it is, for there the linearised conditions are the true ones."""
-    kkt, cost = conditions.program, conditions.leader_cost
-    curves, lower, upper = kkt.curves, kkt.lower.copy(), kkt.upper.copy()
-    lower[curves.base] = np.maximum(lower[curves.base], start[curves.base] - LEEWAY * curves.scale)
-    upper[curves.base] = np.minimum(upper[curves.base], start[curves.base] + LEEWAY * curves.scale)
-    program = replace(kkt, lower=lower, upper=upper)
+    program, cost = _pinned(conditions.program, start, LEEWAY), conditions.leader_cost
     point = settle(program, cost, effort.to_finish("kkt"), start)
     if point is None:
         return None

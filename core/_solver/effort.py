@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import signal
 import threading
 import time
@@ -12,7 +13,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeVar
 
-from gridgas.core._solver.limits import NO_MONEY, PROVEN
+from gridgas.core._solver.limits import LARGE_GAP, MOST_THREADS, NO_MONEY, PROVEN
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -47,22 +48,42 @@ class Effort:
     gap: float = PROVEN
     time_limit: float = math.inf
     node_limit: int | None = None
+    last_round: float = math.inf
     stage: str = "dispatch"
     progress: Callable[[Progress], None] | None = None
     finishing: bool = False
+    proving: bool = True  # False where no bound will be reported, so that none is worth much work.
     threads: int = 1
     run: _Run = field(default_factory=_Run)
 
-    def limited(self, stage: str | None = None, *, node_limit: int | None = None, seconds: float = math.inf) -> Effort:
-        """A copy for a lesser step, with limits no looser than these."""
-        nodes = min(filter(None, (node_limit, self.node_limit)), default=None)
+    def limited(
+        self,
+        stage: str | None = None,
+        *,
+        node_limit: int | None = None,
+        rounds: float = math.inf,
+        share_of_time: float = 1.0,
+    ) -> Effort:
+        """A copy for a lesser step. Its limits are on work, so without a time limit no answer depends on the clock."""
         return replace(
-            self, stage=stage or self.stage, node_limit=nodes, time_limit=min(self.time_limit, self.elapsed + seconds)
+            self,
+            stage=stage or self.stage,
+            node_limit=min(filter(None, (node_limit, self.node_limit)), default=None),
+            last_round=min(self.last_round, self.run.rounds + rounds),
+            time_limit=min(self.time_limit, self.elapsed + share_of_time * (self.time_limit - self.elapsed)),
         )
 
     def to_finish(self, stage: str | None = None) -> Effort:
         """A copy with no deadline, for the short steps that turn an incumbent into an audited answer."""
         return replace(self, stage=stage or self.stage, finishing=True)
+
+    def in_background(self) -> Effort:
+        """A copy for one of several tasks that run side by side."""
+        return replace(self, progress=None, threads=1)
+
+    def has_time_for(self, gap: float) -> bool:
+        """Whether to pass the usual limits on work: only a time limit can end that, and only a large gap needs it."""
+        return self.proving and self.time_limit < math.inf and self.remaining > 0 and gap > max(self.gap, LARGE_GAP)
 
     @property
     def elapsed(self) -> float:
@@ -72,7 +93,8 @@ class Effort:
     def remaining(self) -> float:
         if self.finishing:
             return math.inf
-        return 0.0 if self.run.interrupted else max(0.0, self.time_limit - self.elapsed)
+        spent = self.run.interrupted or self.run.rounds >= self.last_round
+        return 0.0 if spent else max(0.0, self.time_limit - self.elapsed)
 
     def check(self) -> None:
         if self.remaining <= 0:
@@ -82,7 +104,7 @@ class Effort:
         return relative_gap(value, bound) <= self.gap
 
     def side_by_side(self, task: Callable[[T], R], items: Sequence[T]) -> list[R]:
-        """The task's result for each item, on several threads. Neither results nor errors depend on their number."""
+        """The task's result for each item, on several threads. No result or error depends on their number."""
         if self.threads == 1 or len(items) < 2:
             return [task(item) for item in items]
         with ThreadPoolExecutor(self.threads) as pool:
@@ -110,6 +132,15 @@ class Effort:
             yield
         finally:
             signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def default_threads() -> int:
+    """The cores that this process may use. A sweep's workers and Dask's set OMP_NUM_THREADS to their share."""
+    if threading.current_thread() is not threading.main_thread():
+        return 1  # Whoever started this thread is sharing out the cores already.
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    asked = os.environ.get("OMP_NUM_THREADS", "")
+    return max(1, min(cores, int(asked) if asked.isdecimal() else MOST_THREADS))
 
 
 def relative_gap(value: float, bound: float) -> float:

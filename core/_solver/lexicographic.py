@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gridgas.core._solver import limits
 from gridgas.core._solver.arrays import Vector
 from gridgas.core._solver.effort import Effort, OutOfTime, relative_gap
-from gridgas.core._solver.loop import Loop
-from gridgas.core._solver.minimise import minimise
+from gridgas.core._solver.incumbent import Found
+from gridgas.core._solver.minimise import is_large, minimise
 from gridgas.core._solver.program import Infeasible, Objective, Point, Program, Stalled
-from gridgas.core._solver.search import Found
+from gridgas.core._solver.scaling import in_units
+from gridgas.core._solver.simplex.loop import Loop
 
 
 @dataclass(frozen=True)
@@ -48,39 +49,50 @@ def lexicographic(
         flat = Found(Point(point.x, level, np.zeros_like(point.row_dual), np.zeros_like(point.column_dual)), level)
         return Ranked(flat, only) if second.columns.any() else Ranked(only, flat)
 
-    if not program.discrete and not len(program.curves):
-        loop = Loop(program)
-        point = loop.minimise(first, effort.limited("electricity"))
-        loop.hold(first, point)
-        with suppress(Infeasible, Stalled, OutOfTime):
-            tie = loop.minimise(second, effort.limited("gas"))
-            if first(tie.x) <= point.value + 1e-8 * first.size(point.x) + 1e-12:
-                return Ranked(Found(point, point.value), Found(tie, tie.value))
-        return Ranked(Found(point, point.value), None)
+    program, unit = in_units(program.consistent())
+    first, second, start = first.in_units(unit), second.in_units(unit), None if start is None else start / unit
+    if program.discrete or len(program.curves):
+        best = minimise(program, first, effort.limited("electricity"), start)
+        tie = _under_cap(program, first, second, effort, best)
+    else:
+        best, tie = _on_optimal_face(program, first, second, effort)
+    return Ranked(best.from_units(unit), tie and tie.from_units(unit))
 
-    best = minimise(program, first, effort.limited("electricity"), start)
-    x, scale = best.point.x, float(np.abs(first.linear).max()) or 1.0
+
+def _on_optimal_face(
+    program: Program, first: Objective, second: Objective, effort: Effort
+) -> tuple[Found, Found | None]:
+    """A convex program's optima are known exactly, from the duals of any one."""
+    loop = Loop(program)
+    point = loop.minimise(first, effort.limited("electricity"))
+    loop.hold(first, point)
+    with suppress(Infeasible, Stalled, OutOfTime):
+        tie = loop.minimise(second, effort.limited("gas"))
+        if first(tie.x) <= point.value + 1e-8 * first.size(point.x) + 1e-12:
+            return Found(point, point.value), Found(tie, tie.value)
+    return Found(point, point.value), None
+
+
+def _under_cap(program: Program, first: Objective, second: Objective, effort: Effort, best: Found) -> Found | None:
+    """Minimise the second objective, with a row that holds the first to its best value."""
+    x, scale, curves = best.point.x, float(np.abs(first.linear).max()) or 1.0, program.curves
     # The first optimum is a little off its curves, so the second stage is allowed what that may have saved.
-    duals, curves = best.point.row_dual, program.curves
-    multipliers = (first.linear - duals @ program.rows.matrix[: len(duals)])[curves.square]
-    allowance = 2 * float(np.abs(multipliers) @ curves.error(x))
+    dual, _ = program.usable_duals(best.point)
+    allowance = 2 * float((np.abs(first.linear - dual @ program.rows.matrix)[curves.square] * curves.error(x)).sum())
+    rounding = (limits.INTERIOR_CAP if is_large(program) else 1e-12 if len(curves) else 1e-15) * first.size(x)
     columns, squared = np.flatnonzero(first.linear), first.quadratic > 0
-    limit = float(first.linear @ x) + allowance + (1e-12 if len(curves) else 1e-15) * first.size(x)
+    limit = float((first.linear * x).sum()) + allowance + rounding
     cap = program.rows.add(columns, first.linear[columns] / scale, -math.inf, limit / scale)
-    seconds = max(limits.TIE_BREAK_SECONDS, effort.elapsed) if program.integer.any() else math.inf
+    # Its bound is reported only beside a proven first stage.
+    proving = effort.proving and relative_gap(best.point.value, best.bound) <= limits.PROVEN
+    effort = replace(effort.limited("gas", node_limit=limits.TIE_BREAK_NODES), proving=proving)
     try:
         held = program.fixing(squared, x[squared])  # A strictly convex cost leaves its variables no ties.
-        return Ranked(
-            best,
-            minimise(
-                held,
-                second,
-                effort.limited("gas", node_limit=limits.TIE_BREAK_NODES, seconds=seconds),
-                x,
-                restart=False,
-            ),
-        )
+        if is_large(program):  # A barrier needs room, which the cap does not leave to columns with a reduced cost.
+            pressed = np.abs(best.point.column_dual) > limits.PRESSED * np.abs(first.linear) + limits.ZERO
+            held = held.fixing(at := pressed & first.columns & ((x == program.lower) | (x == program.upper)), x[at])
+        return minimise(held, second, effort, x, restart=False)
     except (Infeasible, Stalled, OutOfTime):
-        return Ranked(best, None)
+        return None
     finally:
         program.rows.retire(cap)

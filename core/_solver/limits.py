@@ -10,8 +10,17 @@ ZERO = 1e-7
 """A value or a reduced cost under this is zero. It is HiGHS's own tolerance."""
 BETTER = 1e-9
 """The share of its cost by which a point must beat the incumbent, so that rounding never replaces it."""
+CONTRADICTION = 1e-6
+"""The share of a point's cost by which a bound may lie above it from rounding alone. It is the audit's tolerance."""
+LARGE_GAP = 1e-4
+"""A gap above this is worth the rest of a time limit. It is the default gap of most mixed-integer solvers."""
+PROGRESS = 0.8
+"""A step is repeated only while it shrinks the gap to under this share."""
 FEASIBLE_START = 1e-4
 """The relative error allowed in a start that is called feasible. It may come from another solver."""
+
+
+# Scaling
 
 ODD = 1e6
 """An entry beyond this, or under its inverse, gets a unit of its own. Both solvers cope with less."""
@@ -20,27 +29,6 @@ ODD_ROW = 1e3
 BIG_M = 1e6
 """The largest bound with which a pair becomes a binary. Times HiGHS's tolerance, a larger one lets too much through."""
 
-THIN = 1e-10
-"""A range narrower than this share of its ends is a fixed value."""
-
-LEAST_SHIFT, MOST_SHIFT = 1e-8, 1e-2
-RUINED = 1e-4
-ELASTIC_COST = 1e4
-STIFFENING = 4.0
-FASTEST_FALL = 1e-3
-TO_BOUNDARY = (0.99, 0.9995)
-LONGEST_LEAP = 0.5
-DRIFT_COST = 1e-4
-OVERLAP_COSTS = (0.0, 1.0, 30.0)
-OVERLAP = 2e-2
-MAX_ITERATIONS = 150
-LAST_MU = 1e-10
-LANDED = 5e-10
-ENVELOPE_ROOM = 1e-3
-STIFFEST = 1e4
-NEARLY_LANDED = 1e-7
-SNAP = 1e-9
-DUAL_NOISE = 1e-6
 
 # The refine loop
 
@@ -93,12 +81,16 @@ MAX_MASTERS = 60
 """Mixed-integer masters on a convex program, whose outer approximation closes the gap in far fewer."""
 MAX_LINEARISED_MASTERS = 8
 """Masters on tangents of the curves. They only propose, and rarely gain after the first few."""
-PROPOSAL_NODES, PROPOSAL_SECONDS, PROPOSAL_GAP = 200, 20.0, 1e-5
+PROPOSAL_NODES, PROPOSAL_GAP = 200, 1e-5
 """Limits on such a master once there is an incumbent, since its optimum proves nothing."""
 IDLE_PIVOTS = 3
 """Swaps of a pair that gain nothing, in a row. A degenerate vertex may need a few before the cost falls."""
-TIE_BREAK_NODES, TIE_BREAK_SECONDS = 500, 20.0
-"""Limits on the second objective's search among integers. It may also take as long as the first one's did."""
+TIE_BREAK_NODES = 500
+"""The limit on the second objective's search among integers, which seldom has many ties to choose from."""
+NEARLY_WHOLE = 1e-3
+"""An integer this near a whole number in the relaxation is held there in the first master."""
+MASTER_SHARE = 0.7
+"""The share of the time left that a master may take, since a descent must follow it."""
 
 # Bounds, and other starts
 
@@ -108,11 +100,68 @@ TIGHTENING_PASSES = 60
 """Passes of bound propagation. One pass moves a bound across one row, so this is the longest path followed."""
 LONGEST_ROW = 64
 """Entries in the longest row that is propagated. Longer rows cost much and tighten little."""
-RELAXATION_NODES, BOUND_SECONDS = 50, 20.0
-"""Limits on steps that only tighten the bound of an incumbent."""
+RELAXATION_NODES = 50
+"""Nodes for the relaxation's integers. Most of its bound comes from the root."""
 RANDOM_STARTS = 3
 """Descents from random flows, when no other start reaches the curves."""
 FEW_CURVES, GLOBAL_NODES = 40, 2000
 """Up to this many curves, spatial branch and bound usually closes an open gap within this many nodes."""
-LAST_RESORT_SECONDS = 30.0
-"""The time that spatial branch and bound has to find a first point, or to prove that there is none."""
+LAST_RESORT_WORK = 5 * 10**7
+"""Nodes times curves squared, for finding a first point or proving that there is none. A node's cost grows so."""
+CUTOFF_ROOM = 1e-4
+"""SCIP prunes what costs this share more than the known point, which leaves room to see it exclude that point."""
+BLOCK_CURVES, BLOCK_NODES = 40, 1000
+"""The most curves in a block of periods, and its nodes. Larger blocks rarely close within them."""
+MOST_THREADS = 8
+"""Beyond this, threads only wait for Python's lock."""
+
+# The interior-point method. Columns are counted in their ranges, and money in hundredths of one period's cost.
+
+MANY_CURVES = 600
+"""From this many curves, it replaces the simplex method, whose rounds grow with the square of the program."""
+COLD_MU, WARM_MU, RESTART_MU = 1e-1, 1e-2, 1e-4
+"""The barrier's first weight: from the linear part, from the relaxation, and after rows are added late."""
+ROUGH_MU, ROUGH_ERROR = 1e-3, 1e-2
+"""Where rows are first looked for, and the error then allowed. New rows cost few iterations this early."""
+CHOOSING_MU, LANDING_MU, LAST_MU = 1e-5, 1e-6, 1e-11
+"""The weights at which pairs are decided, rows are looked for again, and bounds that bind are met to rounding."""
+RELAXED_MU = (1e-10, 1e-6)
+"""The range of the relaxation's last weight. Within it, that is a thousandth of the gap asked for."""
+MAX_ITERATIONS, LANDING_ITERATIONS = 150, 15
+"""Iterations before a stage counts as stalled, and before a slow descent is projected. A tight gap has four times."""
+LANDED, NEARLY_LANDED = 5e-10, 1e-7
+"""The error aimed at in each row; and what will do if it stops falling, which is a tenth of the audit's tolerance."""
+SNAP, THIN = 1e-9, 1e-10
+"""A column this near a bound is put on it, and a range this narrow is a fixed value."""
+FASTEST_FALL = 1e-3
+"""The least share of the weight that one iteration keeps. A faster fall leaves the curves behind."""
+TO_BOUNDARY = (0.99, 0.9995)
+"""The share of the way to a bound that a step takes, at first and at last, as is usual."""
+LONG_STEP, SHORT_STEP = 0.9, 0.3
+"""A step under the first is corrected, so as to go further by the second. That is Gondzio's correction."""
+LONGEST_LEAP = 0.5
+"""The longest step in u. Tangents say nothing beyond it."""
+ELASTIC_COST = 1e4
+"""The cost of a unit off a curve: a hundred periods', far above the usual multipliers."""
+DAMPING, PROJECTION_WEIGHT = (2.0, 2e3), 10.0
+"""The range of the proximal term on u, in square roots of the barrier's weight; and that term in a projection."""
+ENVELOPE_CURVATURE, ENVELOPE_ROOM = 20.0, 1e-3
+"""The least curvature given to an envelope, per unit of weight; and its range's margin, which leaves it an interior."""
+DRIFT_COST = 0.3
+"""A cost, per unit of weight, on columns with one bound. It keeps the barrier from pushing free ones far away."""
+MEMBER_COST, OVERLAP_COSTS, OVERLAP = 1e-2, (0.0, 1.0, 30.0), 2e-2
+"""The cost on each member of a pair; those on its product, in turn; and the smaller member's size that will do."""
+LEAST_SHIFT, MOST_SHIFT, SHIFT_SKEW = 1e-8, 1e-2, 100.0
+"""The shift of the Newton matrix, from the root of the machine's precision; and how it is moved off exact rows."""
+RUINED = 1e-4
+"""The relative residual beyond which one step of refinement cannot mend a solve."""
+NEAR_SHORT_ROW, NEAR_LONG_ROW = 0.7, 0.1
+"""The share of its limit within which a row that was left out is taken in. A long one costs far more to keep."""
+NEAR_EQUALITY = 1e-2
+"""An equation whose other term is under this share of its difference of two columns nearly makes them equal."""
+SMALLEST_BLOCK = 4000
+"""Columns in a block. Under this, an iteration's time is mostly Python's."""
+DUAL_NOISE = 1e-6
+"""A reduced cost under this share of the largest cost, or of its own terms, is rounding."""
+INTERIOR_CAP, PRESSED = 1e-9, 1e-4
+"""The room under a cap on the first objective; and the share of its cost from which a reduced cost holds a column."""

@@ -6,14 +6,19 @@ import math
 
 import numpy as np
 
-from gridgas.core._solver import limits, scip
+from gridgas.core._solver import limits
 from gridgas.core._solver.arrays import Vector
+from gridgas.core._solver.decomposition.periods import bound_by_periods
+from gridgas.core._solver.decomposition.regions import solve_apart
 from gridgas.core._solver.effort import Effort, OutOfTime
+from gridgas.core._solver.incumbent import Best, Found
+from gridgas.core._solver.interior.search import InteriorSearch
 from gridgas.core._solver.program import Infeasible, Objective, Point, Program, Stalled, Unbounded
 from gridgas.core._solver.propagation import tightened
-from gridgas.core._solver.relaxation import relaxed
 from gridgas.core._solver.scaling import in_units
-from gridgas.core._solver.search import Found, search
+from gridgas.core._solver.simplex.relaxation import relaxed
+from gridgas.core._solver.simplex.search import search, settle
+from gridgas.core._solver.spatial import branch_spatially
 
 
 def minimise(
@@ -24,93 +29,127 @@ def minimise(
         return search(program, objective, effort, start)
     program, unit = in_units(program.consistent())
     solve = _GlobalSearch(program, objective.in_units(unit), effort)
-    try:
-        solve.descend(None if start is None else start / unit, effort)
-        if solve.incumbent is None and not restart:
-            raise solve.failure
-        relaxed_optimum = solve.bound_by_relaxation()
-        if restart:
-            solve.restart_from(relaxed_optimum)
-        solve.restart_at_random(relaxed_optimum)
-        solve.branch_spatially()
-        effort.check()
-    except (OutOfTime, Infeasible):
-        # A proof of infeasibility beside a feasible point is rounding at an edge, and only costs us the bound.
-        if solve.incumbent is None:
-            raise
-    if solve.incumbent is None:
-        raise solve.failure
-    return Found(solve.incumbent, solve.bound).from_units(unit)
+    return solve.run(None if start is None else start / unit, restart).from_units(unit)
+
+
+def descend(program: Program, objective: Objective, effort: Effort, x: Vector) -> Point:
+    """The local optimum that a descent from a feasible x reaches, with its integers kept."""
+    if is_large(program):
+        program, unit = in_units(program.consistent())
+        best = Best(objective.in_units(unit), effort)
+        InteriorSearch(program, objective.in_units(unit), effort, best).refine(x / unit)
+        return best.found().point.from_units(unit)
+    if (point := settle(program, objective, effort, x)) is None:
+        raise Stalled("a descent from a feasible point left the feasible set")
+    return point
+
+
+def is_large(program: Program) -> bool:
+    return len(program.curves) >= limits.MANY_CURVES and not program.needs_vertex
 
 
 class _GlobalSearch:
-    """The incumbent and the bound of a nonconvex program. Each step does nothing if it is not needed."""
+    """The search of a nonconvex program. Each step does nothing if it is not needed."""
 
-    def __init__(self, program: Program, objective: Objective, effort: Effort) -> None:
+    def __init__(self, program: Program, objective: Objective, effort: Effort, known: Point | None = None) -> None:
         self.program, self.objective, self.effort = program, objective, effort
-        self.incumbent: Point | None = None
-        self.bound, self.failure = -math.inf, Stalled()
+        self.best = Best(objective, effort)
+        self._interior = InteriorSearch(program, objective, effort, self.best) if is_large(program) else None
+        self._known = known
 
-    @property
-    def closed(self) -> bool:
-        return self.incumbent is not None and self.effort.closed(self.incumbent.value, self.bound)
+    def run(self, start: Vector | None, restart: bool) -> Found:
+        try:
+            if self._interior:
+                self._interior.run(start, restart)
+            if self.best.point is None and (restart or not self._interior):
+                self._search_by_simplex(start, restart)
+            if self._known:
+                self.best.offer(self._known)
+            if restart or self.best.point:
+                self._close_gap()
+            self.effort.check()
+        except (OutOfTime, Infeasible):
+            # A proof of infeasibility beside a feasible point is rounding at an edge, and only costs us the bound.
+            if self._known:
+                self.best.offer(self._known)
+            if self.best.point is None:
+                raise
+        return self.best.found()
 
-    def descend(self, start: Vector | None, effort: Effort) -> None:
-        """Search locally from a start, and keep the point if it is the best so far."""
+    def _search_by_simplex(self, start: Vector | None, restart: bool) -> None:
+        self._interior = None
+        self._descend(start, self.effort)
+        if restart or self.best.point:
+            relaxed_optimum = self._bound_by_relaxation()
+        if restart:
+            # The relaxation's optimum often lies in a better valley than the one that the first start found.
+            if relaxed_optimum is not None and not self.best.closed:
+                self._descend(relaxed_optimum, self.effort.limited("restart"))
+            self._restart_at_random(relaxed_optimum)
+
+    def _close_gap(self) -> None:
+        """Spatial branch and bound, on the smallest pieces that prove enough; also the last resort for a point."""
+        program, objective, effort, best = self.program, self.objective, self.effort, self.best
+        few = len(program.curves) <= limits.FEW_CURVES
+        if best.closed or (best.point and not (few or effort.proving)):
+            return
+        if best.point and solve_apart(program, objective, effort, best, _solve_region, self._polish):
+            return
+        if best.point and not few:
+            bound_by_periods(program, objective, effort.limited("periods"), best, self._polish)
+        if not best.closed and (few or best.point is None or effort.has_time_for(best.gap)):
+            nodes: int | None = (
+                limits.GLOBAL_NODES if best.point else max(1, limits.LAST_RESORT_WORK // len(program.curves) ** 2)
+            )
+            nodes = None if effort.has_time_for(best.gap) else nodes
+            x, bound = branch_spatially(tightened(program), objective, effort.limited(node_limit=nodes), best.point)
+            best.prove(bound)
+            if x is not None and not best.closed:
+                self._polish(x)
+
+    def _polish(self, x: Vector) -> None:
+        if self._interior:
+            self._interior.refine(x)
+        else:
+            self._descend(x, self.effort.to_finish() if self.best.point is None else self.effort)
+
+    def _descend(self, start: Vector | None, effort: Effort) -> None:
         try:
             found = search(self.program, self.objective, effort, start)
         except Stalled as stalled:
-            self.failure = stalled
-            return
-        self.bound, best = max(self.bound, found.bound), self.incumbent
-        if best is None or found.point.value < best.value - limits.BETTER * abs(best.value):
-            self.incumbent = found.point
+            self.best.failure = stalled
+        else:
+            self.best.offer(found.point)
+            self.best.prove(found.bound)
 
-    def bound_by_relaxation(self) -> Vector | None:
+    def _bound_by_relaxation(self) -> Vector | None:
         """Solve the convex relaxation, and return its optimum."""
-        if self.closed:
+        if self.best.closed:
             return None
-        seconds = limits.BOUND_SECONDS if self.incumbent else math.inf
-        effort = self.effort.limited("bound", node_limit=limits.RELAXATION_NODES, seconds=seconds)
         try:
-            hull = search(relaxed(self.program), self.objective, effort)
-        except (Unbounded, Stalled, OutOfTime):
+            hull = search(
+                relaxed(self.program), self.objective, self.effort.limited("bound", node_limit=limits.RELAXATION_NODES)
+            )
+        except (Unbounded, Stalled):
             return None
-        self.bound = max(self.bound, hull.bound)
+        self.best.prove(hull.bound)
         return hull.point.x
 
-    def restart_from(self, relaxed_optimum: Vector | None) -> None:
-        """The relaxation's optimum often lies in a better valley than the one that the first start found."""
-        if relaxed_optimum is None or self.closed:
-            return
-        seconds = limits.BOUND_SECONDS if self.incumbent else math.inf
-        try:
-            self.descend(relaxed_optimum, self.effort.limited("restart", seconds=seconds))
-        except OutOfTime:
-            if self.incumbent is None:
-                raise
-
-    def restart_at_random(self, around: Vector | None) -> None:
-        """With no incumbent yet, descend from seeded random flows."""
+    def _restart_at_random(self, around: Vector | None) -> None:
+        """With no point yet, descend from seeded random flows."""
         program, curves, rng = self.program, self.program.curves, np.random.default_rng(0)
         for _ in range(limits.RANDOM_STARTS):
-            if self.incumbent is None:
+            if self.best.point is None:
                 x = np.clip(0.0, program.lower, program.upper) if around is None else around.copy()
                 x[curves.base] += rng.uniform(-0.5, 0.5, len(curves)) * curves.scale
-                self.descend(x, self.effort.limited("restart"))
+                self._descend(x, self.effort.limited("restart"))
 
-    def branch_spatially(self) -> None:
-        """SCIP closes the gap of a small program, and is the last resort for a first point."""
-        if self.incumbent is None:
-            effort = self.effort.limited(seconds=limits.LAST_RESORT_SECONDS)
-        elif len(self.program.curves) <= limits.FEW_CURVES and not self.closed:
-            effort = self.effort.limited(node_limit=limits.GLOBAL_NODES)
-        else:
-            return
-        try:
-            x, proven = scip.solve(tightened(self.program), self.objective, effort)
-            self.bound = max(self.bound, proven)
-            if x is not None and not self.closed:
-                self.descend(x, self.effort.to_finish())
-        except Unbounded:
-            return
+
+def _solve_region(program: Program, objective: Objective, effort: Effort, known: Point) -> Found:
+    """Just as if the region were the whole study, but for the point that is known already."""
+    if len(program.curves):
+        return _GlobalSearch(program, objective, effort, known).run(None, restart=True)
+    try:
+        return search(program, objective, effort, known.x)
+    except (OutOfTime, Infeasible, Stalled):
+        return Found(known, -math.inf)

@@ -115,7 +115,7 @@ class Objective:
 
     def __call__(self, x: Vector) -> float:
         x = x[: len(self.linear)]
-        return float(self.linear @ x + self.quadratic @ x**2 + self.constant)
+        return float(((self.linear + self.quadratic * x) * x).sum() + self.constant)  # BLAS would add in its own order.
 
     @property
     def columns(self) -> Mask:
@@ -130,10 +130,13 @@ class Objective:
     def size(self, x: Vector) -> float:
         """The value at x if nothing cancelled, which is what rounding errors scale with."""
         x = x[: len(self.linear)]
-        return float(np.abs(self.linear) @ np.abs(x) + self.quadratic @ x**2)
+        return float((np.abs(self.linear * x) + self.quadratic * x**2).sum())
 
     def gradient(self, x: Vector) -> Vector:
         return self.linear + 2 * self.quadratic * x
+
+    def part(self, columns: Indices) -> Objective:
+        return Objective(self.linear[columns], self.quadratic[columns])
 
     def in_units(self, unit: Vector) -> Objective:
         """The same costs, for columns that are counted in these units."""
@@ -160,6 +163,7 @@ class Program:
     periods: int = 1
     separate: Callable[[Vector], bool] | None = None
     known_periods: Indices | None = None
+    needs_vertex: bool = False  # Whether its callers read active sets off the answer, which a barrier blurs.
     big_m: float = limits.BIG_M
     scaled: bool = False  # Whether its columns have been given units of a good size.
 
@@ -201,22 +205,44 @@ class Program:
             self, rows=Rows(sp.vstack([rows.matrix, sp.csr_array(matrix)], format="csr"), lower, upper), separate=None
         )
 
+    def snapshot(self) -> Program:
+        return self.with_columns(np.zeros(0), np.zeros(0))
+
     def within(self, columns: Mask) -> Program:
-        """A snapshot of these columns alone, without the curves and pairs that reach beyond them."""
-        position, rows = np.cumsum(columns) - 1, self.rows
-        curves = self.curves[columns[self.curves.base] & columns[self.curves.square]]
-        return Program(
-            self.lower[columns],
-            self.upper[columns],
-            Rows(rows.matrix[:, columns], rows.lower, rows.upper),
-            self.integer[columns],
-            Curves(position[curves.base], position[curves.square], curves.scale),
-            position[self.pairs[columns[self.pairs].all(axis=1)]],
-            self.periods,
-            known_periods=self.period[columns],
-            big_m=self.big_m,
-            scaled=self.scaled,
+        return self.part(np.flatnonzero(columns), np.arange(len(self.rows)))
+
+    def part(self, columns: Indices, rows: Indices) -> Program:
+        """A snapshot of these sorted columns and rows alone, without the curves and pairs that reach beyond them."""
+        position = np.full(self.columns, -1)
+        position[columns] = np.arange(len(columns))
+        curves = Curves(position[self.curves.base], position[self.curves.square], self.curves.scale)
+        pairs, period = position[self.pairs], self.period[columns]
+        return replace(
+            self,
+            lower=self.lower[columns],
+            upper=self.upper[columns],
+            rows=Rows(self.rows.matrix[rows][:, columns], self.rows.lower[rows], self.rows.upper[rows]),
+            integer=self.integer[columns],
+            curves=curves[(curves.base >= 0) & (curves.square >= 0)],
+            pairs=pairs[(pairs >= 0).all(axis=1)],
+            periods=len(np.unique(period[period >= 0])) or self.periods,
+            separate=None,
+            known_periods=period,
         )
+
+    def admits(self, x: Vector, tolerance: float) -> bool:
+        """Whether x meets the bounds, rows and curves, to a relative tolerance."""
+        x, rows = x[: self.columns], self.rows
+        activity = rows.matrix @ x
+        outside = np.abs(x - np.clip(x, self.lower, self.upper)) / (1 + np.abs(x))
+        broken = np.abs(activity - np.clip(activity, rows.lower, rows.upper)) / (1 + np.abs(activity))
+        return bool(np.r_[outside, broken, self.curves.error(x)].max() <= tolerance)
+
+    def usable_duals(self, point: Point) -> tuple[Vector, Vector]:
+        """The point's duals for all the rows, but for any on a side that a row lacks; and the side that each is on."""
+        dual = np.pad(point.row_dual, (0, len(self.rows) - len(point.row_dual)))
+        side = np.where(dual > 0, self.rows.lower, self.rows.upper)
+        return np.where(np.isfinite(side), dual, 0.0), np.where(np.isfinite(side), side, 0.0)
 
     def deciding(self, pairs: Mask, x: Vector) -> Program:
         """The program without these pairs, and with the member of each that is smaller at x held at zero."""

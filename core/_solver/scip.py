@@ -35,12 +35,19 @@ SETTINGS = {
     # These call Ipopt, which prints and is slow. The caller polishes SCIP's points with its own local search.
     "nlp/disable": True,
 }
+CAUTIOUS = {"misc/allowstrongdualreds": False, "misc/allowweakdualreds": False, "presolving/maxrounds": 0}
 
 
 def solve(
-    program: Program, objective: Objective, effort: Effort, start: Vector | None = None
+    program: Program,
+    objective: Objective,
+    effort: Effort,
+    start: Vector | None = None,
+    *,
+    known: tuple[float, float] | None = None,
+    cautious: bool = False,
 ) -> tuple[Vector | None, float]:
-    """The best solution, if one was found, and a lower bound."""
+    """The best solution, if one was found, and a lower bound. `known` is the cost of some solution, and its size."""
     import pyscipopt as scip  # Most solves never need it, and it takes a while to load.
 
     if effort.remaining <= 0:
@@ -64,7 +71,11 @@ def solve(
             if scaled.quadratic[column]:
                 model.setSolVal(given, variables[f"q{column}"], lift * scaled.quadratic[column] * value**2)
         model.addSol(given)
-    model.setParams(SETTINGS | _limits(effort, lift))
+    model.setParams(SETTINGS | _limits(effort, lift) | (CAUTIOUS if cautious else {}))
+    if known:
+        value, size = known
+        model.setObjlimit(lift * (value + limits.CUTOFF_ROOM * size + 10 * limits.NO_MONEY))
+        model.setParam("limits/dual", lift * (value - effort.gap / 2 * abs(value)))
 
     def poll(solving: Any, _: Any) -> None:  # Python handles Ctrl-C only while it runs, which it does here.
         if effort.remaining <= 0:
@@ -72,7 +83,7 @@ def solve(
 
     model.attachEventHandlerCallback(poll, [scip.SCIP_EVENTTYPE.NODESOLVED, scip.SCIP_EVENTTYPE.LPSOLVED])
     try:
-        model.optimize()
+        model.optimizeNogil()
     except Exception:  # PySCIPOpt raises nothing more specific for numerical trouble in the LP solver.
         model.free()
         return None, -math.inf

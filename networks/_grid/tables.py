@@ -23,6 +23,7 @@ _INSTEAD = {
     "svc": "It exchanges only reactive power, so do without it",
     "ssc": "It exchanges only reactive power, so do without it",
 }
+_NO_VALUES = pd.Series(dtype=bool)  # Most tables of a net are empty, and making a Series is slow.
 
 
 class Rows:
@@ -54,7 +55,7 @@ class Rows:
     def column(self, column: str) -> pd.Series:
         if column not in self.frame and len(self):
             raise InputError(f"net.{self.name} has no column {column}. Add it, as pandapower's create functions do.")
-        return self.frame[column] if len(self) else pd.Series(dtype=float)
+        return self.frame[column] if len(self) else _NO_VALUES
 
     def numbers(self, column: str, minimum: float = -math.inf, *, infinite: bool = False) -> Vector:
         """A column that every row must fill."""
@@ -115,6 +116,8 @@ def all_rows(net: Any, name: str) -> Rows:
 def in_service(net: Any, name: str, *bus_columns: str) -> Rows:
     """The rows that are switched on and whose buses are too."""
     rows = all_rows(net, name)
+    if not len(rows):
+        return rows
     rows = rows.where(rows.flags("in_service"))
     for column in bus_columns:
         rows = rows.where(net.bus["in_service"].to_numpy(dtype=bool)[rows.find(column, net.bus)])

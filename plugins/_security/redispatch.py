@@ -47,7 +47,7 @@ class Redispatch:
 
     def limit_flows(self, candidate: Candidate, title: str, ptdf: dict[int, Any]) -> None:
         """Add the limits of the branches that this redispatch overloads. `ptdf` keeps the rows computed so far."""
-        model, grid = self.model, self.model.grid
+        grid = self.model.grid
         broken = worst_by_period(self._excess_mw(self._flows_mw(candidate)), grid.rating_mw, ROWS_PER_PERIOD)
         new = sorted({at for at, _ in broken} - set(ptdf))
         ptdf.update(zip(new, grid.ptdf_rows(new) if new else (), strict=True))

@@ -143,13 +143,13 @@ def test_overrides_and_the_files_read(tmp_path):
 
 
 def test_a_grid_from_tables(tmp_path):
-    units = "unit,bus,max_mw,bid,quadratic_cost,fixed_cost,in_service,min_up_h\n"
+    units = "unit,bus,max_mw,bid,quadratic_cost,fixed_cost,in_service,hours\n"
     units += "1,1,200,10,,,,2\n2,2,100,30,0.1,7,yes,\n3,2,100,1,,,no,"
-    commitment = '[plugins.commitment]\nmin_up_h = { table = "units.csv", by = "unit", column = "min_up_h" }'
+    commitment = '[plugins.commitment]\nmin_up_h = { table = "units.csv", by = "unit", column = "hours" }'
     system = gg.load_case(write(tmp_path, GRID + commitment, {"units.csv": units}, periods=""))
     assert system.plugins["commitment"].min_up_h == {1: 2}
     assert system.without("commitment").solve().electricity_cost == pytest.approx(1000 + 1500 + 250 + 7)
-    with pytest.raises(gg.InputError, match="column 'min_up_h' is not known"):
+    with pytest.raises(gg.InputError, match="column 'hours' is not known"):
         gg.load_case(write(tmp_path, GRID, {"units.csv": units}))
 
 

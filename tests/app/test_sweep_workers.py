@@ -225,5 +225,5 @@ def test_a_scheduler_is_a_client_or_an_address(monkeypatch):
     with pytest.raises(gg.InputError, match="Give a Dask Client"):
         gg.sweep({"a": system()}, scheduler=4)
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(gg.InputError, match=r"gridgas\[dask\]"):
+    with pytest.raises(gg.InputError, match=r'pip install "\.\[dask\]"'):
         gg.sweep({"a": system()}, scheduler=4)

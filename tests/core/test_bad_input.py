@@ -9,7 +9,7 @@ import pytest
 from support.systems import grid, one_node, one_pipe
 
 import gridgas as gg
-from gridgas.core._solver import highs as _highs
+from gridgas.core._solver.simplex import highs as _highs
 from gridgas.plugins import (
     Battery,
     Commitment,

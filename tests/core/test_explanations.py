@@ -35,7 +35,7 @@ def test_a_load_behind_a_thin_line(settings):
 
 
 def test_an_explanation_that_was_cut_short_says_so(monkeypatch):
-    monkeypatch.setattr(_elastic, "SECONDS_FOR_ROWS", 0)
+    monkeypatch.setattr(_elastic, "WORK", 0)
     lines = [(1, 2, 0.1, 60), (2, 3, 0.1, 70)]
     system = gg.System(grid([{"max": 50, "bid": 1}], {3: 100}, lines), None)  # Short of power before any line is seen.
     error = failure(system)

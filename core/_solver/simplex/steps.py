@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridgas.core._solver.arrays import Indices, Vector
-from gridgas.core._solver.highs import Highs
 from gridgas.core._solver.program import select
+from gridgas.core._solver.simplex.highs import Highs
 
 
 class Steps:

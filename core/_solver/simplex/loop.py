@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from gridgas.core._solver import limits
 from gridgas.core._solver.arrays import Vector
 from gridgas.core._solver.effort import Effort, OutOfTime
-from gridgas.core._solver.highs import Highs
-from gridgas.core._solver.linearisation import Linearisation
 from gridgas.core._solver.program import Infeasible, Objective, Point, Program, Stalled, Unbounded
-from gridgas.core._solver.quadratic import QuadraticCosts
+from gridgas.core._solver.simplex.highs import Highs
+from gridgas.core._solver.simplex.linearisation import Linearisation
+from gridgas.core._solver.simplex.quadratic import QuadraticCosts
 
 
 class Loop:
@@ -56,9 +57,27 @@ class Loop:
         self._highs.cost_scale = max(limits.PERIOD_COST / self.period_cost, 1e-2)
         self._set_costs(objective, typical)
         self._curves.begin(start, self.period_cost)
-        if start is not None and self._admits(start):
+        if start is not None and replace(self.program, lower=self._bounds[0], upper=self._bounds[1]).admits(
+            start, limits.FEASIBLE_START
+        ):
             return self._improve(self._curves, objective, effort, start)
         return self._rounds(objective, effort, self._curves)
+
+    def separate_roughly(self, objective: Objective, effort: Effort) -> Point:
+        """A point of a program without curves that breaks no row, and is near the optimum if costs are quadratic."""
+        self._highs.cost_scale = objective.lift
+        self._set_costs(objective, None)
+        self._highs.perturb(self._quadratic is None)
+        for round_ in range(limits.MAX_ROUNDS):
+            self._place(None)
+            x, row_dual, column_dual = self._solve(effort, interior=False)
+            point = self._point(objective, x, row_dual, column_dual)
+            added = self._separate(point.x)
+            converged = self._update(None, x, row_dual, point.value)
+            effort.tell(point.value, 0.0, added)
+            if not added and (converged or round_ > 0):
+                break
+        return point
 
     def _solve_without_curves(self, curves: Linearisation, objective: Objective, effort: Effort) -> Vector | None:
         """The linear part alone gives a first bound, the scale of the costs, and most of the rows to separate."""
@@ -79,19 +98,6 @@ class Loop:
                 return point
         curves.begin(start, self.period_cost, cautious=True)
         return self._rounds(objective, effort, curves)
-
-    def _admits(self, x: Vector) -> bool:
-        """Whether x is feasible, to the tolerance of another solver."""
-        program, rows, (lower, upper) = self.program, self.program.rows, self._bounds
-        x = x[: program.columns]
-        activity = rows.matrix @ x
-        errors = [
-            np.abs(activity - np.clip(activity, rows.lower, rows.upper)) / (1 + np.abs(activity)),
-            program.curves.error(x),
-        ]
-        return bool(
-            np.r_[np.abs(x - np.clip(x, lower, upper)) / (1 + np.abs(x)), *errors].max() <= limits.FEASIBLE_START
-        )
 
     def _rounds(self, objective: Objective, effort: Effort, curves: Linearisation | None) -> Point:
         """Solve, separate and re-linearise, until a round changes nothing."""

@@ -9,10 +9,10 @@ import scipy.sparse as sp
 
 from gridgas.core._solver import limits
 from gridgas.core._solver.arrays import Vector
-from gridgas.core._solver.highs import Highs
 from gridgas.core._solver.limits import MAGNIFY
 from gridgas.core._solver.program import Curves, Program, Stalled, tangent_slope
-from gridgas.core._solver.steps import Steps
+from gridgas.core._solver.simplex.highs import Highs
+from gridgas.core._solver.simplex.steps import Steps
 
 
 class Linearisation:

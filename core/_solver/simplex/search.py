@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,23 +11,13 @@ import scipy.sparse as sp
 from gridgas.core._solver import limits, scip
 from gridgas.core._solver.arrays import Indices, Vector
 from gridgas.core._solver.effort import Effort, OutOfTime
-from gridgas.core._solver.highs import Highs
-from gridgas.core._solver.linearisation import linearised
-from gridgas.core._solver.loop import Loop
+from gridgas.core._solver.incumbent import Found, contradicts
 from gridgas.core._solver.program import Infeasible, Objective, Point, Program, Stalled, Unbounded, select
-from gridgas.core._solver.quadratic import under_tangents
 from gridgas.core._solver.scaling import in_units
-
-
-@dataclass(frozen=True)
-class Found:
-    """The best point found, and a bound below which it is proven that there is none."""
-
-    point: Point
-    bound: float
-
-    def from_units(self, unit: Vector) -> Found:
-        return replace(self, point=self.point.from_units(unit))
+from gridgas.core._solver.simplex.highs import Highs
+from gridgas.core._solver.simplex.linearisation import linearised
+from gridgas.core._solver.simplex.loop import Loop
+from gridgas.core._solver.simplex.quadratic import under_tangents
 
 
 def search(program: Program, objective: Objective, effort: Effort, start: Vector | None = None) -> Found:
@@ -85,7 +75,7 @@ class _Search:
                 raise
         if self.incumbent is None:
             raise Stalled("no set of discrete choices that was tried could be completed")
-        return Found(self.incumbent, self.bound)
+        return Found(self.incumbent, -math.inf if self._contradicted(self.bound) else self.bound)
 
     def evaluate(self, x: Vector, effort: Effort) -> bool:
         """Value the choices of x, and say whether they were new."""
@@ -148,6 +138,8 @@ class _Search:
                 return
             self.effort.check()
             proposal, master_bound = self._master()
+            if convex and self._contradicted(master_bound):
+                master_bound = -math.inf
             if convex:
                 self.bound = self.goal = max(self.goal, master_bound)
             else:
@@ -158,6 +150,9 @@ class _Search:
             if not convex and before and self.incumbent and self.effort.closed(before.value, self.incumbent.value):
                 return
 
+    def _contradicted(self, bound: float) -> bool:
+        return self.incumbent is not None and contradicts(self.objective, self.incumbent, bound)
+
     def _reached(self, goal: float) -> bool:
         return self.incumbent is not None and self.effort.closed(self.incumbent.value, goal)
 
@@ -166,33 +161,33 @@ class _Search:
         effort = self.effort
         if len(program.curves):
             # A linearisation only proposes, so with an answer in hand it is not worth a long search.
-            effort = (
-                effort.limited(node_limit=limits.PROPOSAL_NODES, seconds=limits.PROPOSAL_SECONDS)
-                if self.incumbent
-                else effort
-            )
+            effort = effort.limited(node_limit=limits.PROPOSAL_NODES) if self.incumbent else effort
             effort = replace(effort, gap=max(effort.gap, limits.PROPOSAL_GAP))
             around = self.visited[-1] if self.visited else np.zeros(program.columns)
             program, cost = linearised(program, around, cost, 10 * limits.FIRST_PENALTY * self.loop.period_cost)
-        start, lift = None if self.incumbent is None else self.incumbent.x, self.objective.lift
+        start = None if self.incumbent is None else self.incumbent.x
         try:
-            x, bound = _branch(
-                program, Objective(lift * cost, np.zeros(len(cost)), lift * self.objective.constant), effort, start
+            x, bound = branch(
+                program,
+                replace(Objective.of(cost), constant=self.objective.constant),
+                effort,
+                start,
+                self.objective.lift,
             )
         except Unbounded:
             # Solvers say so of the relaxation too, so first see whether any choice is feasible.
-            _branch(program, Objective.of(np.zeros(len(cost))), self.effort, None)
+            branch(program, Objective.of(np.zeros(len(cost))), self.effort, None)
             raise
         except Infeasible:
             if self.incumbent is None:
                 raise
             return None, -math.inf  # The incumbent is on the very edge, and the two solvers' tolerances disagree.
         self.effort.tell(self.incumbent.value if self.incumbent else math.nan)
-        return x, bound / lift
+        return x, bound
 
 
-def _branch(
-    program: Program, objective: Objective, effort: Effort, start: Vector | None
+def branch(
+    program: Program, objective: Objective, effort: Effort, start: Vector | None, lift: float = 1.0
 ) -> tuple[Vector | None, float]:
     """Pairs whose members all have moderate upper bounds become binaries for HiGHS; any others need SCIP's SOS1."""
     if (program.upper[program.pairs] > program.big_m).any():
@@ -202,11 +197,11 @@ def _branch(
         start = np.r_[start, np.zeros(program.columns - len(start)), start[program.pairs[:, 0]] > limits.ZERO]
     program = with_binaries(program)
     highs = Highs(program)
-    highs.set_costs(np.arange(len(objective.linear)), objective.linear)
-    x, bound = highs.branch(effort, objective.constant, start)
+    highs.set_costs(np.arange(len(objective.linear)), lift * objective.linear)
+    x, bound = highs.branch(effort, lift * objective.constant, start)
     if x is not None and count:  # A binary that is nearly zero lets a little through, so it has the last word.
         x[program.pairs] = np.round(np.c_[x[-count:], 1 - x[-count:]]) * np.maximum(x[program.pairs], 2 * limits.ZERO)
-    return x, bound
+    return x, bound / lift
 
 
 def _pivot(program: Program, point: Point, zeros: Indices) -> Indices:

@@ -1,0 +1,1 @@
+"""Better points and bounds, from parts of a program that are solved apart."""

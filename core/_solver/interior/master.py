@@ -1,0 +1,98 @@
+"""Integers beside many curves: a mixed-integer master, to which the curves return one cut for each period.
+
+The master has none of the rows that hold a curve's square. A cut adds up those rows and a line under each curve, with
+the multipliers of an interior solution, so that the squares cancel. This is Benders' cut, with the linear rows kept.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from gridgas.core._solver import limits
+from gridgas.core._solver.arrays import Mask, Vector
+from gridgas.core._solver.effort import Effort
+from gridgas.core._solver.interior.lagrangian import curve_costs, least_on_curves
+from gridgas.core._solver.program import Curves, Objective, Point, Program, Rows, select
+from gridgas.core._solver.scaling import largest_entries
+from gridgas.core._solver.simplex.quadratic import under_tangents
+from gridgas.core._solver.simplex.search import branch
+from gridgas.core._solver.structure import spans
+
+
+class Master:
+    def __init__(self, program: Program, tight: Program, objective: Objective, relaxed: Point) -> None:
+        self._program, self._tight, self._objective = program, tight, objective
+        self._square = np.zeros(program.columns, bool)
+        self._square[program.curves.square] = True
+        self._valid: list[tuple[sp.csr_array, Vector]] = []
+        self._local: list[tuple[sp.csr_array, Vector]] = []
+        self._visited: list[Vector] = []
+        self.learn(relaxed, on_curves=False)
+
+    def learn(self, point: Point, *, on_curves: bool) -> None:
+        """Cuts from a point's multipliers: valid ones and, at a point on the curves, tangent ones that only guide."""
+        program, curves, x = self._program, self._program.curves, point.x
+        matrix, (dual, side) = program.rows.matrix, program.usable_duals(point)
+        reduced = self._objective.gradient(x) - dual @ matrix
+        of_base, of_square = curve_costs(program, reduced)
+        count, period = int(program.period.max()) + 2, program.period + 1
+        curved = np.flatnonzero(self._curved_rows())
+        of_row = spans(matrix[curved], np.where(self._square, period, 0))[1]
+        by_row, by_curve = select(of_row, count, dual[curved]).T, select(period[curves.square], count).T
+        lines = select(curves.base, program.columns, of_base) + select(curves.square, program.columns, of_square)
+        cuts, sides = sp.csr_array(by_row @ matrix[curved] + by_curve @ lines), by_row @ side[curved]
+        least = least_on_curves(program, reduced, self._tight.lower, self._tight.upper)
+        self._valid.append(self._tidied(cuts, sides + by_curve @ least))
+        if on_curves:
+            u = curves.argument(x)
+            self._local.append(
+                self._tidied(cuts, sides + by_curve @ (of_base * x[curves.base] + of_square * u * np.abs(u)))
+            )
+        self._visited.append(x)
+
+    def solve(self, effort: Effort, incumbent: Point | None, held: Mask | None) -> tuple[Vector | None, float]:
+        """Integers to try, and a bound.
+
+        With a mask of integers `held` as in the relaxation, the tangent cuts count too, and there is no bound.
+        """
+        program, rows, kept = self._program, self._program.rows, ~self._curved_rows()
+        linear = Rows(rows.matrix[kept], rows.lower[kept], rows.upper[kept])
+        master = replace(
+            program,
+            rows=linear,
+            curves=Curves(),
+            pairs=program.pairs[:0],
+            lower=program.lower.copy(),
+            upper=program.upper.copy(),
+        )
+        bases = np.r_[program.curves.base, program.curves.square]
+        master.lower[bases], master.upper[bases] = self._tight.lower[bases], self._tight.upper[bases]
+        for cuts, sides in self._valid if held is None else self._valid + self._local:
+            master = master.with_rows(cuts, sides, math.inf)
+        if held is not None:
+            master = master.fixing(held, np.round(self._visited[0][held]))
+        master, cost = under_tangents(master, self._objective, self._visited)
+        objective = replace(Objective.of(cost), constant=self._objective.constant)
+        x, bound = branch(master, objective, effort, incumbent.x if incumbent else None, self._objective.lift)
+        return None if x is None else x[: program.columns], bound if held is None else -math.inf
+
+    def _curved_rows(self) -> Mask:
+        return np.asarray(abs(self._program.rows.matrix) @ self._square > 0)
+
+    def _tidied(self, cuts: sp.csr_array, sides: Vector) -> tuple[sp.csr_array, Vector]:
+        """Scaled to a largest entry of one. An entry at the level of rounding moves to the side, at its most."""
+        scale = largest_entries(cuts)
+        useful = (scale > 0) & np.isfinite(sides)
+        entries, sides = (sp.diags_array(1 / scale[useful]) @ cuts[useful]).tocoo(), sides[useful] / scale[useful]
+        with np.errstate(invalid="ignore"):
+            most = entries.data * np.where(
+                entries.data > 0, self._tight.upper[entries.col], self._tight.lower[entries.col]
+            )
+        moved = (np.abs(entries.data) < limits.ZERO) & np.isfinite(most)
+        sides = sides - np.bincount(entries.row[moved], most[moved], len(sides))
+        kept = (entries.data[~moved], (entries.row[~moved], entries.col[~moved]))
+        return sp.csr_array(kept, shape=entries.shape), sides

@@ -1,0 +1,1 @@
+"""Methods built on HiGHS's linear and mixed-integer programs, whose answers are vertices."""
