@@ -73,7 +73,7 @@ def _faults(plugin: Plugin, host: System) -> Iterator[str]:
     if whole.nnz and whole.shape == half.shape and abs(whole - 4 * half).max() < 1e-9 * abs(whole).max():
         yield "its costs count the step length twice. Give add_cost money per hour; gridgas applies step_h."
 
-    result = system.solve()
+    result = system.solve(gap=0.05)  # Any schedule shows what the audit makes of the plugin.
     if len(result.violations) and (result.violations["plugin"] == name).any():
         yield f"its audit lists violations of the schedule that it built:\n{result.violations.head()}"
     if overrides(plugin, "carry") and len(system.periods) > 1:

@@ -33,7 +33,7 @@ def export(hooks: Hooks, settings: Settings, path: Path) -> None:
         raise InputError(
             'The leader depends on the follower here, which no single LP can say. Export mode="combined" instead.'
         )
-    effort, x = Effort(), None
+    effort, x = Effort(proving=False), None
     with in_users_terms(hooks, settings, effort), suppress(Infeasible):  # An infeasible model is worth a look too.
         x = dispatch(problem, hooks.program, settings, effort).x
     hooks.refuse_edits()

@@ -71,6 +71,10 @@ def bounds_of(scalar: Any) -> tuple[float, float]:
         )
     if not (scalar.is_continuous() or scalar.is_integer()):
         raise InputError(f"{name_for(scalar)} has the domain {scalar.domain}. Use a range of reals or of integers.")
+    if scalar.is_integer() and not scalar.fixed and np.ceil(low - 1e-7) > np.floor(high + 1e-7):
+        raise InputError(
+            f"{name_for(scalar)} is an integer with no whole number from {low:g} to {high:g}. Widen its bounds."
+        )
     return low, high
 
 

@@ -14,7 +14,7 @@ from gridgas.core._routes.follower import Response, respond
 from gridgas.core._routes.outcome import Outcome
 from gridgas.core._routes.settings import Settings
 from gridgas.core._solver.effort import Effort, relative_gap
-from gridgas.core._solver.lexicographic import lexicographic
+from gridgas.core._solver.lexicographic import Ranked, lexicographic
 from gridgas.core._solver.limits import MAX_ROUNDS, PROVEN
 from gridgas.core._solver.minimise import minimise
 from gridgas.core._solver.program import Objective, Program, Stalled, Unbounded
@@ -57,25 +57,28 @@ def dispatch(problem: Problem, program: Program, settings: Settings, effort: Eff
             "With quadratic costs, other integer choices of equal electricity cost were not searched for cheaper gas."
         )
     if method == "two_stage":
-        outcome = _two_stage(problem, program, effort)
+        ranked = _two_stages(problem, program, effort)
         if route(problem, settings) == "two_stage":  # A row added on the way may have tied the leader to the follower.
-            return outcome
+            return _confirmed(problem, program, ranked, effort)
     try:
         return _checked(problem, kkt_route.solve(problem, program, settings, effort), effort)
     except Stalled as stalled:
         if settings.big_m is not None or settings.mode == "nodal_pricing" or coupling(problem):
             raise
         problem.assembly.notes.append(f'The route "kkt" stalled: {stalled}. Two stages solve the same problem here.')
-        return _two_stage(problem, program, effort)
+        return _confirmed(problem, program, _two_stages(problem, program, effort), effort)
 
 
-def _two_stage(problem: Problem, program: Program, effort: Effort) -> Outcome:
+def _two_stages(problem: Problem, program: Program, effort: Effort) -> Ranked:
     try:
-        ranked = lexicographic(program, problem.leader_cost, problem.follower_cost, effort)
+        return lexicographic(program, problem.leader_cost, problem.follower_cost, effort)
     except Unbounded:
         anywhere = minimise(program, Objective.of(np.zeros(program.columns)), effort).point.x
         respond(problem, anywhere, effort)  # Raises its own error if the follower is the unbounded one.
         raise
+
+
+def _confirmed(problem: Problem, program: Program, ranked: Ranked, effort: Effort) -> Outcome:
     if ranked.second is None:
         problem.assembly.notes.append(
             "Ties between dispatches of equal electricity cost were not searched for cheaper gas."
@@ -94,7 +97,7 @@ def _with_best_response(problem: Problem, program: Program, outcome: Outcome, ef
     for _ in range(MAX_ROUNDS):
         alone = respond(problem, x, effort)
         saving = _saving(problem, x, alone)
-        if saving < 0 and not changed:
+        if saving < 0 and not changed:  # A local descent has left a better point behind.
             raise Stalled(_disagreement(problem, x, alone))
         x = x if saving == 0 and not changed else alone.x
         changed = saving != 0 or changed

@@ -145,6 +145,6 @@ def default_threads() -> int:
 
 def relative_gap(value: float, bound: float) -> float:
     """(value - bound) / |value|, with a difference under NO_MONEY taken as none."""
-    if value - bound <= NO_MONEY:
+    if value <= bound + NO_MONEY:
         return 0.0
     return (value - bound) / abs(value) if value and math.isfinite(value) else math.inf

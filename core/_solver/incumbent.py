@@ -33,6 +33,7 @@ class Best:
     def __init__(self, objective: Objective, effort: Effort) -> None:
         self._objective, self._effort = objective, effort
         self.point: Point | None = None
+        self.multipliers: Point | None = None  # The relaxation's, where the point's own hold integers fixed.
         self.failure = Stalled("no start led to a schedule")  # Why there is no point, if there is none.
         self._bounds: list[float] = []
 

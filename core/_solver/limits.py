@@ -89,6 +89,8 @@ TIE_BREAK_NODES = 500
 """The limit on the second objective's search among integers, which seldom has many ties to choose from."""
 NEARLY_WHOLE = 1e-3
 """An integer this near a whole number in the relaxation is held there in the first master."""
+DIVE_SHARE, CHEAP_ROUNDING = 0.05, 0.01
+"""The share of fractional integers rounded at once; and the share of the gap that this may cost with no second try."""
 MASTER_SHARE = 0.7
 """The share of the time left that a master may take, since a descent must follow it."""
 
@@ -112,6 +114,8 @@ CUTOFF_ROOM = 1e-4
 """SCIP prunes what costs this share more than the known point, which leaves room to see it exclude that point."""
 BLOCK_CURVES, BLOCK_NODES = 40, 1000
 """The most curves in a block of periods, and its nodes. Larger blocks rarely close within them."""
+NARROWED_CURVES, RANGE_MARGIN = 30, 1e-5
+"""Curves narrowed in one round, which gain most of what all would; and the margin, a hundred times the LP's error."""
 MOST_THREADS = 8
 """Beyond this, threads only wait for Python's lock."""
 
@@ -149,7 +153,7 @@ ENVELOPE_CURVATURE, ENVELOPE_ROOM = 20.0, 1e-3
 """The least curvature given to an envelope, per unit of weight; and its range's margin, which leaves it an interior."""
 DRIFT_COST = 0.3
 """A cost, per unit of weight, on columns with one bound. It keeps the barrier from pushing free ones far away."""
-MEMBER_COST, OVERLAP_COSTS, OVERLAP = 1e-2, (0.0, 1.0, 30.0), 2e-2
+MEMBER_COST, OVERLAP_COSTS, OVERLAP = 1e-2, (0.0, 1.0, 30.0, 1e3, 3e4), 2e-2
 """The cost on each member of a pair; those on its product, in turn; and the smaller member's size that will do."""
 LEAST_SHIFT, MOST_SHIFT, SHIFT_SKEW = 1e-8, 1e-2, 100.0
 """The shift of the Newton matrix, from the root of the machine's precision; and how it is moved off exact rows."""

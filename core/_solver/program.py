@@ -205,6 +205,10 @@ class Program:
             self, rows=Rows(sp.vstack([rows.matrix, sp.csr_array(matrix)], format="csr"), lower, upper), separate=None
         )
 
+    def curved_rows(self) -> Mask:
+        """The rows that hold a curve's square."""
+        return np.asarray(abs(self.rows.matrix[:, self.curves.square]).sum(axis=1) > 0)
+
     def snapshot(self) -> Program:
         return self.with_columns(np.zeros(0), np.zeros(0))
 

@@ -52,3 +52,14 @@ def tightened(program: Program) -> Program:
         if (lower > upper).any() or not gained.any():
             break
     return replace(program, lower=np.minimum(lower, upper), upper=np.maximum(lower, upper))
+
+
+def within_ranges(program: Program, tight: Program) -> Program:
+    """The program with the tight bounds on its curves' columns alone, since on others they would blur the prices."""
+    columns, lower, upper = (
+        np.r_[program.curves.base, program.curves.square],
+        program.lower.copy(),
+        program.upper.copy(),
+    )
+    lower[columns], upper[columns] = tight.lower[columns], tight.upper[columns]
+    return replace(program, lower=lower, upper=upper)

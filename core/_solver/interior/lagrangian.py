@@ -12,8 +12,12 @@ from gridgas.core._solver.program import Objective, Point, Program
 
 
 def dual_bound(program: Program, objective: Objective, point: Point) -> float:
-    """Price every row at the point's duals, and minimise what is left exactly, by single columns and curves."""
+    """Price every row at the point's duals, and minimise the rest exactly, by single columns and curves.
+
+    The program's bounds must have been tightened.
+    """
     dual, side = program.usable_duals(point)
+    dual = dual * (np.diff(program.rows.matrix.indptr) > 1)  # The bounds say what such rows do, and often more.
     curves, x = program.curves, point.x
     bent = np.zeros(program.columns, bool)
     bent[curves.base] = bent[curves.square] = True

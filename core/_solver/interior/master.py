@@ -13,11 +13,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from gridgas.core._solver import limits
-from gridgas.core._solver.arrays import Mask, Vector
+from gridgas.core._solver.arrays import Vector
 from gridgas.core._solver.effort import Effort
 from gridgas.core._solver.interior.lagrangian import curve_costs, least_on_curves
 from gridgas.core._solver.program import Curves, Objective, Point, Program, Rows, select
+from gridgas.core._solver.propagation import within_ranges
 from gridgas.core._solver.scaling import largest_entries
+from gridgas.core._solver.simplex.diving import dive
 from gridgas.core._solver.simplex.quadratic import under_tangents
 from gridgas.core._solver.simplex.search import branch
 from gridgas.core._solver.structure import spans
@@ -40,7 +42,7 @@ class Master:
         reduced = self._objective.gradient(x) - dual @ matrix
         of_base, of_square = curve_costs(program, reduced)
         count, period = int(program.period.max()) + 2, program.period + 1
-        curved = np.flatnonzero(self._curved_rows())
+        curved = np.flatnonzero(program.curved_rows())
         of_row = spans(matrix[curved], np.where(self._square, period, 0))[1]
         by_row, by_curve = select(of_row, count, dual[curved]).T, select(period[curves.square], count).T
         lines = select(curves.base, program.columns, of_base) + select(curves.square, program.columns, of_square)
@@ -54,34 +56,32 @@ class Master:
             )
         self._visited.append(x)
 
-    def solve(self, effort: Effort, incumbent: Point | None, held: Mask | None) -> tuple[Vector | None, float]:
-        """Integers to try, and a bound.
+    def round(self, effort: Effort) -> Vector | None:
+        """Integers to try, from a search of only those that the relaxation leaves fractional (RENS)."""
+        (master, objective), relaxed = self._build(self._valid), self._visited[0]
+        whole = np.flatnonzero(self._program.integer & (np.abs(relaxed - np.round(relaxed)) <= limits.NEARLY_WHOLE))
+        x, _ = branch(master.fixing(whole, np.round(relaxed[whole])), objective, effort, None, self._objective.lift)
+        return None if x is None else x[: self._program.columns]
 
-        With a mask of integers `held` as in the relaxation, the tangent cuts count too, and there is no bound.
-        """
-        program, rows, kept = self._program, self._program.rows, ~self._curved_rows()
-        linear = Rows(rows.matrix[kept], rows.lower[kept], rows.upper[kept])
-        master = replace(
-            program,
-            rows=linear,
-            curves=Curves(),
-            pairs=program.pairs[:0],
-            lower=program.lower.copy(),
-            upper=program.upper.copy(),
-        )
-        bases = np.r_[program.curves.base, program.curves.square]
-        master.lower[bases], master.upper[bases] = self._tight.lower[bases], self._tight.upper[bases]
-        for cuts, sides in self._valid if held is None else self._valid + self._local:
-            master = master.with_rows(cuts, sides, math.inf)
-        if held is not None:
-            master = master.fixing(held, np.round(self._visited[0][held]))
-        master, cost = under_tangents(master, self._objective, self._visited)
-        objective = replace(Objective.of(cost), constant=self._objective.constant)
+    def dive(self, effort: Effort) -> Vector | None:
+        """Integers to try, guided by the tangent cuts, with which a search would take long to find any."""
+        x = dive(*self._build(self._valid + self._local), effort)
+        return None if x is None else x[: self._program.columns]
+
+    def solve(self, effort: Effort, incumbent: Point | None, *, guided: bool) -> tuple[Vector | None, float]:
+        """Integers to try, and a bound. If the tangent cuts are to guide the search, there is no bound."""
+        master, objective = self._build(self._valid + self._local * guided)
         x, bound = branch(master, objective, effort, incumbent.x if incumbent else None, self._objective.lift)
-        return None if x is None else x[: program.columns], bound if held is None else -math.inf
+        return None if x is None else x[: self._program.columns], -math.inf if guided else bound
 
-    def _curved_rows(self) -> Mask:
-        return np.asarray(abs(self._program.rows.matrix) @ self._square > 0)
+    def _build(self, cuts: list[tuple[sp.csr_array, Vector]]) -> tuple[Program, Objective]:
+        program, rows, kept = self._program, self._program.rows, ~self._program.curved_rows()
+        linear = Rows(rows.matrix[kept], rows.lower[kept], rows.upper[kept])
+        master = replace(within_ranges(program, self._tight), rows=linear, curves=Curves(), pairs=program.pairs[:0])
+        for matrix, sides in cuts:
+            master = master.with_rows(matrix, sides, math.inf)
+        master, cost = under_tangents(master, self._objective, self._visited)
+        return master, replace(Objective.of(cost), constant=self._objective.constant)
 
     def _tidied(self, cuts: sp.csr_array, sides: Vector) -> tuple[sp.csr_array, Vector]:
         """Scaled to a largest entry of one. An entry at the level of rounding moves to the side, at its most."""

@@ -26,7 +26,7 @@ class Screen:
 
     def separate(self, x: Vector) -> int:
         """Take in the rows that x breaks, and any that the plugins add now, and count them."""
-        known = len(self._used)
+        known = len(self._used)  # `rows` has counted in all that the program had.
         if self._program.separate:
             self._program.separate(x)
         near, broken = (rows[:known] & ~self._used for rows in self._near_and_broken(x))

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from gridgas.core._solver import limits
-from gridgas.core._solver.arrays import Mask, Vector
-from gridgas.core._solver.effort import Effort
+from gridgas.core._solver.arrays import Vector
+from gridgas.core._solver.effort import Effort, relative_gap
 from gridgas.core._solver.incumbent import Best
 from gridgas.core._solver.interior.descent import Interior, OffCurves
 from gridgas.core._solver.interior.lagrangian import dual_bound, proves_infeasible
 from gridgas.core._solver.interior.master import Master
 from gridgas.core._solver.program import Curves, Infeasible, Objective, Point, Program, Stalled, Unbounded
-from gridgas.core._solver.propagation import tightened
+from gridgas.core._solver.propagation import tightened, within_ranges
 from gridgas.core._solver.simplex.loop import Loop
 
 
@@ -35,6 +36,7 @@ class InteriorSearch:
             pass  # The simplex method is tried next.
         else:
             if self._program.integer.any():
+                self._best.multipliers = relaxed
                 self._search_integers(relaxed)
             else:
                 self._descend(relaxed, limits.WARM_MU)
@@ -65,7 +67,9 @@ class InteriorSearch:
 
         Its optimum ignores the curves, so their columns are then brought on to them, at a likely size.
         """
-        loop, curves = Loop(replace(self._program, curves=Curves())), self._program.curves
+        program, curves = self._program, self._program.curves
+        loop = Loop(replace(within_ranges(program, self._tight), curves=Curves()))
+        loop.ignore(np.flatnonzero(program.curved_rows()))
         point = loop.separate_roughly(self._objective, self._effort.limited("linear part"))
         x = point.x.copy()
         x[curves.base] = np.clip(x[curves.base], -curves.scale, curves.scale)
@@ -111,39 +115,74 @@ class InteriorSearch:
             self._descend(replace(linear, x=x), 10 * limits.COLD_MU)
 
     def _search_integers(self, relaxed: Point) -> None:
-        """First round only what the relaxation leaves fractional. Then free every integer, which also gives a bound."""
-        best, integer, nodes = self._best, self._program.integer, limits.PROPOSAL_NODES
+        """Round the relaxation's optimum, then a local one, and only then search all the integers."""
         master = Master(self._program, self._tight, self._objective, relaxed)
-        whole = integer & (np.abs(relaxed.x - np.round(relaxed.x)) <= limits.NEARLY_WHOLE)
-        self._propose(master, relaxed, whole, nodes)
+        with suppress(Infeasible, Stalled, Unbounded):
+            if (x := master.round(self._master_effort(limits.PROPOSAL_NODES))) is not None:
+                self._evaluate(master, relaxed, x)
+        if self._best.closed:
+            return
+        try:
+            fractional = self._method(relaxed.x).choose_pairs(self._program, relaxed, limits.WARM_MU, self._effort)
+            master.learn(fractional, on_curves=True)
+        except (Stalled, Infeasible):
+            fractional = relaxed
+        self._dive(master, fractional)
+        self._branch(master, fractional)
+
+    def _dive(self, master: Master, fractional: Point) -> None:
+        """Round the master's optimum, until its rows and cuts foresee what that costs."""
+        best = self._best
+        for _ in range(limits.MAX_LINEARISED_MASTERS):
+            try:
+                x = master.dive(replace(self._effort.limited("integers"), gap=max(self._effort.gap, limits.LARGE_GAP)))
+            except (Infeasible, Stalled, Unbounded):
+                return
+            if x is None or not self._evaluate(master, fractional, x) or best.closed:
+                return
+            if relative_gap(best.value, self._objective(x)) <= max(self._effort.gap / 4, limits.LARGE_GAP):
+                return
+
+    def _branch(self, master: Master, fractional: Point) -> None:
+        """In turn a master with valid cuts alone, which gives a bound, and one with tangent cuts too."""
+        best, nodes = self._best, limits.PROPOSAL_NODES
         for _ in range(limits.MAX_MASTERS):
             gap, tried = best.gap, len(self._tried)
-            for held in (None, np.zeros(len(integer), bool)):
-                if best.closed:
-                    return
-                self._propose(master, relaxed, held, nodes)
-            still_seeking = best.point is None and tried < len(self._tried) < limits.MAX_LINEARISED_MASTERS
-            if not (best.gap < limits.PROGRESS * gap or still_seeking):
+            for guided in (False, True):
+                if not best.closed and (x := self._solve_master(master, nodes, guided)) is not None and not best.closed:
+                    self._evaluate(master, fractional, x)
+            still_seeking = best.point is None and tried < len(self._tried) < 2 * limits.MAX_LINEARISED_MASTERS
+            if best.closed or not (best.gap < limits.PROGRESS * gap or still_seeking):
                 if not self._effort.has_time_for(best.gap) or nodes > 100 * limits.PROPOSAL_NODES:
                     return
                 nodes *= 10
 
-    def _propose(self, master: Master, relaxed: Point, held: Mask | None, nodes: int) -> None:
-        """Solve the master, value its integers by a descent, and return that descent's cuts to it."""
-        best, integer = self._best, self._program.integer
+    def _master_effort(self, nodes: int) -> Effort:
         self._effort.check()
         effort = self._effort.limited("integers", node_limit=nodes, share_of_time=limits.MASTER_SHARE)
+        return replace(effort, gap=max(effort.gap, limits.PROPOSAL_GAP))
+
+    def _solve_master(self, master: Master, nodes: int, guided: bool) -> Vector | None:
         try:
-            x, bound = master.solve(replace(effort, gap=max(effort.gap / 2, limits.PROPOSAL_GAP)), best.point, held)
+            x, bound = master.solve(self._master_effort(nodes), self._best.point, guided=guided)
         except Infeasible:
-            if held is None:
+            if not guided:
                 raise
-            return
+            return None
         except (Unbounded, Stalled):
-            return
-        best.prove(bound)
-        if x is None or best.closed or (choices := (np.round(x[integer]) + 0.0).tobytes()) in self._tried:
-            return
+            return None
+        self._best.prove(bound)
+        return x
+
+    def _evaluate(self, master: Master, fractional: Point, x: Vector) -> bool:
+        """Value the integers of x by a descent, and give the master that one's cuts. Say whether they were new."""
+        program = self._program
+        if (choices := (np.round(x[program.integer]) + 0.0).tobytes()) in self._tried:
+            return False
         self._tried.add(choices)
-        if point := self._descend(replace(relaxed, x=np.where(integer, x, relaxed.x)), limits.WARM_MU):
+        # The master knows nothing of the columns near the curves.
+        curved = program.curved_rows() @ abs(program.rows.matrix) > 0
+        curved[program.curves.base] = True
+        if point := self._descend(replace(fractional, x=np.where(curved, fractional.x, x)), limits.COLD_MU):
             master.learn(point, on_curves=True)
+        return True

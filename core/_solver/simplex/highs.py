@@ -15,6 +15,7 @@ from gridgas.core._solver.program import Infeasible, Program, Stalled, Unbounded
 from gridgas.core._solver.scaling import row_units
 
 Status = highspy.HighsModelStatus
+PRIMAL_SIMPLEX = 4
 SMALL = 30_000  # Matrix entries.
 
 
@@ -120,6 +121,15 @@ class Highs:
             np.array(found.row_dual) / self._row_unit / self.cost_scale,
             np.array(found.col_dual) / self.cost_scale,
         )
+
+    def least(self, column: int, weight: float) -> float:
+        """The least of weight * x[column] in a model with no costs, or -inf. Such calls suit the primal simplex."""
+        self._options(simplex_strategy=PRIMAL_SIMPLEX, simplex_iteration_limit=10 * self._highs.getNumRow())
+        self._highs.changeColCost(column, weight)
+        self._highs.run()
+        least = self._highs.getObjectiveValue() if self._highs.getModelStatus() == Status.kOptimal else -math.inf
+        self._highs.changeColCost(column, 0.0)
+        return float(least)
 
     def branch(self, effort: Effort, offset: float, start: Vector | None) -> tuple[Vector | None, float]:
         """The mixed-integer program's best solution, if one was found, and its lower bound."""

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridgas.core._solver import limits
-from gridgas.core._solver.arrays import Vector
+from gridgas.core._solver.arrays import Indices, Vector
 from gridgas.core._solver.effort import Effort, OutOfTime
 from gridgas.core._solver.program import Infeasible, Objective, Point, Program, Stalled, Unbounded
 from gridgas.core._solver.simplex.highs import Highs
@@ -31,6 +31,9 @@ class Loop:
     def restrict(self, lower: Vector, upper: Vector) -> None:
         self._bounds = lower, upper
         self._highs.set_bounds(self._columns, lower, upper)
+
+    def ignore(self, rows: Indices) -> None:
+        self._highs.set_row_bounds(self._highs.positions[rows], -math.inf, math.inf)
 
     def hold(self, objective: Objective, point: Point) -> None:
         """Keep only a convex program's optima, by complementary slackness, which needs no tolerance on the cost."""
@@ -67,7 +70,6 @@ class Loop:
         """A point of a program without curves that breaks no row, and is near the optimum if costs are quadratic."""
         self._highs.cost_scale = objective.lift
         self._set_costs(objective, None)
-        self._highs.perturb(self._quadratic is None)
         for round_ in range(limits.MAX_ROUNDS):
             self._place(None)
             x, row_dual, column_dual = self._solve(effort, interior=False)

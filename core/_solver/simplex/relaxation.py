@@ -10,17 +10,14 @@ import numpy as np
 from gridgas.core._solver import limits
 from gridgas.core._solver.arrays import Mask, Vector
 from gridgas.core._solver.program import Curves, Program
-from gridgas.core._solver.propagation import tightened
+from gridgas.core._solver.propagation import tightened, within_ranges
 
 
 def relaxed(program: Program) -> Program:
     """Replace each curve by its convex hull over the proven range, which is cut closer as the program is solved."""
     curves, tight = program.curves, tightened(program)
     low, high = curves.argument(tight.lower), curves.argument(tight.upper)
-    lower, upper = program.lower.copy(), program.upper.copy()
-    for columns in (curves.base, curves.square):
-        lower[columns], upper[columns] = tight.lower[columns], tight.upper[columns]
-    hull = replace(program.with_columns(np.zeros(0), np.zeros(0)), lower=lower, upper=upper, curves=Curves())
+    hull = replace(within_ranges(program, tight).snapshot(), curves=Curves())
 
     # The curve is odd, so lines above it are lines below its mirror image: sign * y >= slope * (sign * u) + intercept.
     def add(sign: float, which: Mask, slope: Vector, intercept: Vector) -> None:
