@@ -145,8 +145,8 @@ LONG_STEP, SHORT_STEP = 0.9, 0.3
 """A step under the first is corrected, so as to go further by the second. That is Gondzio's correction."""
 LONGEST_LEAP = 0.5
 """The longest step in u. Tangents say nothing beyond it."""
-ELASTIC_COST = 1e4
-"""The cost of a unit off a curve: a hundred periods', far above the usual multipliers."""
+ELASTIC_COST, MOST_ELASTIC_COST = 1e4, 1e7
+"""The cost of a unit off a curve: at first a hundred periods', far above the usual multipliers."""
 DAMPING, PROJECTION_WEIGHT = (2.0, 2e3), 10.0
 """The range of the proximal term on u, in square roots of the barrier's weight; and that term in a projection."""
 ENVELOPE_CURVATURE, ENVELOPE_ROOM = 20.0, 1e-3

@@ -3,12 +3,15 @@
 Solved apart, or in other units, such a system gives known points that need no other solver.
 """
 
+import copy
+import functools
 import math
 from contextlib import contextmanager
 from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
+import pandas as pd
 
 import gridgas as gg
 from gridgas import plugins
@@ -97,11 +100,25 @@ def build(case, regions=None, period=None, scale=None):
         units.append({"bus": bus, "max": 400, "bid": money * region.backup_bid})
         demand[bus] = region.demand[when]
     periods = case.periods if period is None else 1
-    system = gg.System(grid(units, dict.fromkeys(demand, 1)), gas, periods, case.step_h)
+    system = gg.System(_grid(units), gas, periods, case.step_h)
     system.add(plugins.Loads(p_mw=dict(enumerate(demand.values()))), *burners)
     if case.committed:
         system.add(plugins.Commitment(units=[burner.unit for burner in burners]))
     return system.add(plugins.Linepack()) if case.linepack else system
+
+
+def _grid(units):
+    """Creating a pandapower net takes longer than solving these systems, so one of each shape is filled in."""
+    net, table = copy.deepcopy(_blank_grid(tuple(unit["bus"] for unit in units))), pd.DataFrame(units)
+    net.gen[["min_p_mw", "max_p_mw"]] = table[["min", "max"]].fillna(0).to_numpy(float)
+    net.gen["ramp_mw_per_h"] = table.get("ramp_mw_per_h", pd.Series([math.nan] * len(units))).to_numpy()
+    net.poly_cost[["cp1_eur_per_mw", "cp2_eur_per_mw2"]] = table[["bid", "quadratic"]].fillna(0).to_numpy(float)
+    return net
+
+
+@functools.cache
+def _blank_grid(buses):
+    return grid([{"bus": bus, "max": 1, "bid": 1} for bus in buses], dict.fromkeys(buses, 1))
 
 
 def solve(case, method="default", scale=None, **part):

@@ -91,6 +91,14 @@ class Barrier:
         """The worst error in a row, as the audit measures it: against one unit plus the sizes of its terms."""
         return float((np.abs(self._errors) / (1 / self._row_unit + abs(self._matrix) @ np.abs(self._x))).max(initial=0))
 
+    def charge_more(self) -> None:
+        """Raise the elastic cost while a multiplier is near it, since the slack would then stay."""
+        cost = self._objective.linear[self._elastic]
+        if len(cost) and cost[0] < min(limits.MOST_ELASTIC_COST, 4 * np.abs(self._y[self._bends.row]).max()):
+            self._z[self._bounded >= self._elastic.start] += 9 * cost[0]
+            cost *= 10
+            self._measure()
+
     def step(self, least_mu: float, *, project: bool = False) -> None:
         """One iteration. To `project` is to take the costs for met, and so to seek only the nearest exact point."""
         bends, x = self._bends, self._x

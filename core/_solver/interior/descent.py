@@ -128,6 +128,7 @@ def _land(barrier: Barrier, effort: Effort) -> None:
             return
         settled = barrier.mu <= 1000 * limits.LAST_MU and barrier.progress <= effort.gap / 1000
         before, project = barrier.infeasibility, project or settled or iteration >= patience or effort.remaining <= 0
+        barrier.charge_more()
         barrier.step(limits.LAST_MU / 3, project=project)
     raise Stalled("the interior-point method did not converge")
 
