@@ -16,10 +16,10 @@ from gridgas.core._solver import limits
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--cases", type=int, default=300, help="how many with binding pressures")
 parser.add_argument("--first-seed", type=int, default=0)
-parser.add_argument("--local", action="store_true", help="skip the global step, as gridgas does on large networks")
+parser.add_argument("--local", action="store_true", help="use the methods that large networks get, and never SCIP")
 args = parser.parse_args()
 if args.local:
-    limits.FEW_CURVES = 0
+    limits.MANY_CURVES, limits.FEW_CURVES, limits.BLOCK_CURVES = 1, 0, 0
 
 counts, worst, seconds, seed = Counter(), 0.0, 0.0, args.first_seed - 1
 while counts["binding"] < args.cases:

@@ -31,7 +31,7 @@ UNBOUNDED_PRICE = (
 def solve(hooks: Hooks, settings: Settings, effort: Effort) -> Result:
     with in_users_terms(hooks, settings, effort):
         outcome = dispatch(hooks.problem, hooks.program, settings, effort)
-    if effort.remaining <= 0:
+    if effort.remaining <= 0 or effort.run.timed_out:
         cause = "was interrupted" if effort.run.interrupted else "reached its time limit"
         hooks.problem.assembly.notes.append(f"The solve {cause}. This is the best answer found until then.")
     with PauseGC():

@@ -44,6 +44,13 @@ def falls(claim, column, before, after):
     finding(claim, low < high - NOISE, f"{low:,.1f} against {high:,.1f}")
 
 
+def costs_less(cheaper, dearer):
+    """A difference is proven if the dearer run's bound is above the cheaper run's cost."""
+    difference, gap = dearer.electricity_cost - cheaper.electricity_cost, dearer.gap * dearer.electricity_cost
+    verdict = "exceeds the gap, so it is proven" if difference > gap else "is within the gap, so it is not proven"
+    print(f"  The difference of {difference:,.1f} in electricity cost {verdict} (the gap is worth {gap:,.1f}).")
+
+
 def in_hours(flags):
     return f"in {flags.sum()} of {len(flags)} hours"
 
@@ -55,7 +62,8 @@ def unit3_mw(result):
 system = gg.load_case("pjm5-gas7")
 base = system.solve()
 print("The inputs are a reconstruction of the paper's, so compare findings and not digits.")
-print(f"The base run is {base.status}, with a gap of {base.gap:.1%}.")
+print(f"The base run is {base.status}, and it is proven that no schedule saves more than {base.gap:.4%} of its cost.")
+print("A gap bounds the cost that was minimised. Findings on gas and wind describe these schedules, and have no proof.")
 
 print("\n4.1.1  Security constraints of the gas network")
 free = system.without("pressure_limits", "pipe_limits").solve()
@@ -64,11 +72,13 @@ cut = unit3_mw(base) < unit3_mw(free) - NOISE
 finding("without them, node 3 falls below its minimum pressure", low.any(), in_hours(low))
 finding("with them, no limit is broken", base.violations.empty, f"{len(base.violations)} violations")
 finding("they hold unit 3 back", cut.any(), in_hours(cut))
+costs_less(free, base)
 
 print("\n4.1.2  Power-to-gas (Table 1)")
 plain = system.without("p2g").solve()
 show_table({"without P2G": plain, "bi-level, with P2G": base})
 falls("P2G lowers the cost of electricity", "electricity cost", plain, base)
+costs_less(base, plain)
 falls("P2G lowers gas consumption", "well gas, kcf", plain, base)
 rises("P2G raises the direct use of wind", "wind used, %", plain, base)
 less = base["wind"]["p_mw"] < plain["wind"]["p_mw"] - NOISE
@@ -83,6 +93,7 @@ steady = constant.solve()
 change = (unit3_mw(base) - unit3_mw(steady)).abs()
 moved = change > NOISE
 finding("their shape changes unit 3's dispatch", moved.any(), f"{in_hours(moved)}, by up to {change.max():.0f} MW")
+costs_less(*sorted([steady, base], key=lambda result: result.electricity_cost))
 
 print("\n4.1.4  Bi-level against combined (Table 2)")
 combined = system.solve(mode="combined")
@@ -95,3 +106,7 @@ less = base["wells"]["flow"]["well1"] < combined["wells"]["flow"]["well1"] - NOI
 finding("bi-level never draws less from the cheaper well 1", not less.any(), f"less {in_hours(less)}")
 both = [result.electricity_cost + result.gas_cost for result in (base, combined)]
 print(f"  Electricity and gas together cost {both[0]:,.1f} bi-level, and {both[1]:,.1f} combined.")
+gaps = base.gap * base.electricity_cost + combined.gap * combined.total_cost
+difference = combined.electricity_cost - base.electricity_cost
+verdict = "exceeds" if difference > gaps else "is within"
+print(f"  The difference of {difference:,.1f} in electricity cost {verdict} both gaps, which are worth {gaps:,.1f}.")

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import psutil
 
-DEPENDENCIES = ("highspy", "networkx", "numpy", "pandapower", "pandas", "pyomo", "pyscipopt", "scipy")
+DEPENDENCIES = ("highspy", "networkx", "numpy", "pandapower", "pandas", "pyomo", "pyscipopt", "qdldl", "scipy")
 _STANDARD = Path(sysconfig.get_path("stdlib"))
 _COMPILED = (".pyc", ".so", ".pyd", ".dll", ".dylib")  # They differ between the machines of a cluster.
 _LARGE_BYTES = 1_000_000

@@ -12,12 +12,13 @@ from gridgas.core._model.structure import coupling
 from gridgas.core._routes import kkt_route
 from gridgas.core._routes.follower import Response, respond
 from gridgas.core._routes.outcome import Outcome
+from gridgas.core._routes.prices import ROUGH_PRICES, confirmed
 from gridgas.core._routes.settings import Settings
 from gridgas.core._solver.effort import Effort, relative_gap
 from gridgas.core._solver.lexicographic import Ranked, lexicographic
 from gridgas.core._solver.limits import MAX_ROUNDS, PROVEN
 from gridgas.core._solver.minimise import minimise
-from gridgas.core._solver.program import Objective, Program, Stalled, Unbounded
+from gridgas.core._solver.program import Objective, Point, Program, Stalled, Unbounded
 from gridgas.networks._checks import Vector
 from gridgas.networks._errors import InputError
 
@@ -47,8 +48,10 @@ def route(problem: Problem, settings: Settings) -> str:
 def dispatch(problem: Problem, program: Program, settings: Settings, effort: Effort) -> Outcome:
     method = route(problem, settings)
     if method == "combined":
-        found = minimise(program, problem.leader_cost + problem.follower_cost, effort)
+        cost = problem.leader_cost + problem.follower_cost
+        found = minimise(program, cost, effort)
         point = found.point
+        _mark_prices(problem, cost, point)
         return Outcome(method, point.x, relative_gap(point.value, found.bound), point.row_dual, point.row_dual)
     billed = settings.mode == "nodal_pricing" and problem.follower_cost.quadratic.any()
     squared = problem.leader_cost.quadratic.any() or billed
@@ -59,14 +62,14 @@ def dispatch(problem: Problem, program: Program, settings: Settings, effort: Eff
     if method == "two_stage":
         ranked = _two_stages(problem, program, effort)
         if route(problem, settings) == "two_stage":  # A row added on the way may have tied the leader to the follower.
-            return _confirmed(problem, program, ranked, effort)
+            return _with_response(problem, program, ranked, effort)
     try:
         return _checked(problem, kkt_route.solve(problem, program, settings, effort), effort)
     except Stalled as stalled:
         if settings.big_m is not None or settings.mode == "nodal_pricing" or coupling(problem):
             raise
         problem.assembly.notes.append(f'The route "kkt" stalled: {stalled}. Two stages solve the same problem here.')
-        return _confirmed(problem, program, _two_stages(problem, program, effort), effort)
+        return _with_response(problem, program, _two_stages(problem, program, effort), effort)
 
 
 def _two_stages(problem: Problem, program: Program, effort: Effort) -> Ranked:
@@ -78,7 +81,8 @@ def _two_stages(problem: Problem, program: Program, effort: Effort) -> Ranked:
         raise
 
 
-def _confirmed(problem: Problem, program: Program, ranked: Ranked, effort: Effort) -> Outcome:
+def _with_response(problem: Problem, program: Program, ranked: Ranked, effort: Effort) -> Outcome:
+    _mark_prices(problem, problem.leader_cost, ranked.first.point)
     if ranked.second is None:
         problem.assembly.notes.append(
             "Ties between dispatches of equal electricity cost were not searched for cheaper gas."
@@ -125,6 +129,12 @@ def _checked(problem: Problem, outcome: Outcome, effort: Effort) -> Outcome:
     if saving < 0:
         return _unconfirmed(problem, outcome, Stalled(_disagreement(problem, outcome.x, alone)))
     return replace(outcome, follower_alone=alone.cost)
+
+
+def _mark_prices(problem: Problem, cost: Objective, point: Point) -> None:
+    curved = len(problem.program.curves) and cost.columns.any()
+    if problem.approximate or (curved and not confirmed(problem.program, cost, point)):
+        problem.assembly.notes.append(ROUGH_PRICES)
 
 
 def _saving(problem: Problem, x: Vector, alone: Response) -> float:

@@ -13,6 +13,7 @@ from gridgas.core._model.structure import coupling
 from gridgas.core._routes.follower import Response, respond
 from gridgas.core._routes.kkt import Conditions, Outdated
 from gridgas.core._routes.outcome import Outcome
+from gridgas.core._routes.prices import ROUGH_PRICES
 from gridgas.core._routes.settings import Settings
 from gridgas.core._solver.effort import Effort, OutOfTime, relative_gap
 from gridgas.core._solver.incumbent import Found
@@ -29,10 +30,6 @@ LINEARISED_NODES = 300
 MAX_LINEARISATIONS = 8
 LEEWAY = 1e-6  # Room for a curve's variable to absorb rounding.
 PRICING_ROOM = 1e-2  # Room in which a point that is not stationary shows it, by a gain far above rounding.
-ROUGH_PRICES = (
-    "Power prices come from a linearisation and could not be confirmed, so they may be several percent off. "
-    "Check one that matters by solving again with a little more load."
-)
 
 
 class NoOptimalResponse(Exception):

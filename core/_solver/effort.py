@@ -38,6 +38,7 @@ class Progress(NamedTuple):
 class _Run:
     started: float = field(default_factory=lambda: time.monotonic())
     interrupted: bool = False
+    timed_out: bool = False  # Whether any step met its share of the time limit.
     rounds: int = 0
 
 
@@ -94,7 +95,9 @@ class Effort:
         if self.finishing:
             return math.inf
         spent = self.run.interrupted or self.run.rounds >= self.last_round
-        return 0.0 if spent else max(0.0, self.time_limit - self.elapsed)
+        seconds = max(0.0, self.time_limit - self.elapsed)
+        self.run.timed_out |= not seconds
+        return 0.0 if spent else seconds
 
     def check(self) -> None:
         if self.remaining <= 0:

@@ -52,11 +52,19 @@ def lexicographic(
     program, unit = in_units(program.consistent())
     first, second, start = first.in_units(unit), second.in_units(unit), None if start is None else start / unit
     if program.discrete or len(program.curves):
-        best = minimise(program, first, effort.limited("electricity"), start)
+        best = _first_stage(program, first, effort.limited("electricity"), start)
         tie = _under_cap(program, first, second, effort, best)
     else:
         best, tie = _on_optimal_face(program, first, second, effort)
     return Ranked(best.from_units(unit), tie and tie.from_units(unit))
+
+
+def _first_stage(program: Program, first: Objective, effort: Effort, start: Vector | None) -> Found:
+    """With curves, a proof can take any time that it is given, so some is kept for the second stage."""
+    if len(program.curves):
+        with suppress(OutOfTime):
+            return minimise(program, first, effort.limited(share_of_time=limits.FIRST_STAGE_SHARE), start)
+    return minimise(program, first, effort, start)
 
 
 def _on_optimal_face(

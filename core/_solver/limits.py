@@ -91,8 +91,8 @@ NEARLY_WHOLE = 1e-3
 """An integer this near a whole number in the relaxation is held there in the first master."""
 DIVE_SHARE, CHEAP_ROUNDING = 0.05, 0.01
 """The share of fractional integers rounded at once; and the share of the gap that this may cost with no second try."""
-MASTER_SHARE = 0.7
-"""The share of the time left that a master may take, since a descent must follow it."""
+MASTER_SHARE, FIRST_STAGE_SHARE = 0.8, 0.85
+"""The share of the time left that a master may take before its descent, and the first objective before the second."""
 
 # Bounds, and other starts
 

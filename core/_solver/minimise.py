@@ -63,18 +63,20 @@ class _GlobalSearch:
                 self._interior.run(start, restart)
             if self.best.point is None and (restart or not self._interior):
                 self._search_by_simplex(start, restart)
-            if self._known:
-                self.best.offer(self._known)
+            self._offer_known()
             if restart or self.best.point:
                 self._close_gap()
             self.effort.check()
         except (OutOfTime, Infeasible):
             # A proof of infeasibility beside a feasible point is rounding at an edge, and only costs us the bound.
-            if self._known:
-                self.best.offer(self._known)
+            self._offer_known()
             if self.best.point is None:
                 raise
         return self.best.found()
+
+    def _offer_known(self) -> None:
+        if self._known:
+            self.best.offer(self._known)
 
     def _search_by_simplex(self, start: Vector | None, restart: bool) -> None:
         self._interior = None
@@ -97,15 +99,20 @@ class _GlobalSearch:
             return
         if best.point and not few:
             bound_by_periods(program, objective, effort.limited("periods"), best, self._polish)
-        if not best.closed and (few or best.point is None or effort.has_time_for(best.gap)):
-            nodes: int | None = (
-                limits.GLOBAL_NODES if best.point else max(1, limits.LAST_RESORT_WORK // len(program.curves) ** 2)
-            )
-            nodes = None if effort.has_time_for(best.gap) else nodes
-            x, bound = branch_spatially(tightened(program), objective, effort.limited(node_limit=nodes), best.point)
-            best.prove(bound)
-            if x is not None and not best.closed:
-                self._polish(x)
+        if best.point is None:
+            nodes = max(1, limits.LAST_RESORT_WORK // len(program.curves) ** 2)
+            self._branch(None if effort.has_time_for(best.gap) else nodes)
+        elif effort.has_time_for(best.gap) and not is_large(program):
+            self._branch(None)
+        elif few and not best.closed:
+            self._branch(limits.GLOBAL_NODES)
+
+    def _branch(self, nodes: int | None) -> None:
+        effort, best = self.effort.limited(node_limit=nodes), self.best
+        x, bound = branch_spatially(tightened(self.program), self.objective, effort, best.point)
+        best.prove(bound)
+        if x is not None and not best.closed:
+            self._polish(x)
 
     def _polish(self, x: Vector) -> None:
         if self._interior:

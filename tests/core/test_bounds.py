@@ -166,3 +166,12 @@ def test_the_papers_case_is_proven_to_a_hundredth_of_a_percent():
     case = gg.load_case("pjm5-gas7")
     assert all(0 <= case.solve(mode).gap < 1e-4 for mode in ("bilevel", "combined"))
     assert 1e-4 < case.solve(gap=0.02).gap < math.inf  # A loose gap spares the proof.
+
+
+def test_prices_of_a_descent_that_stopped_short_are_marked(monkeypatch):
+    case = gg.load_case("pjm5-gas7")
+    assert not case.solve("combined", gap=0.02).notes
+    monkeypatch.setattr(limits, "FLAT_CHARGE", 1.0)  # Steps cost so much that it stops as soon as it is on the curves.
+    monkeypatch.setattr(limits, "STATIONARY", math.inf)
+    short = case.solve("combined", gap=0.5)
+    assert short.total_cost > 1.001 * 824_785 and "could not be confirmed" in short.notes[-1]

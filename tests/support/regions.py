@@ -161,6 +161,7 @@ def verdicts(seed):
     found = {
         whole.result.status: True,
         "follower unconfirmed": any("not confirmed" in note for note in whole.result.notes),
+        "prices marked": any("could not be confirmed" in note for note in whole.result.notes),
         "AUDIT FAILS": len(whole.result.violations) > 0,
         "NO ANSWER APART": known is None,
         "BOUND ABOVE A KNOWN POINT": known is not None and whole.bound > known * (1 + TOLERANCE),

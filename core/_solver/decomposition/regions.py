@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gridgas.core._solver import limits
 from gridgas.core._solver.arrays import Indices, Vector
 from gridgas.core._solver.effort import Effort
 from gridgas.core._solver.incumbent import Best, Found
@@ -21,7 +22,7 @@ def solve_apart(
 ) -> bool:
     """Improve the best point and bound region by region. False if the program is all one region."""
     assert best.point is not None
-    while True:
+    for _ in range(limits.MAX_LINEARISED_MASTERS):
         region = _regions(program)
         count = int(region.max()) + 1
         if count < 2:
@@ -46,7 +47,8 @@ def solve_apart(
             return True
         polish(joined.x)  # It broke rows that no earlier point had. With those, the regions are solved again.
         if best.closed:
-            return True
+            break
+    return True
 
 
 def _regions(program: Program) -> Indices:

@@ -1,4 +1,4 @@
-"""Mehrotra's predictor-corrector method, with Gondzio's centrality correction, on one connected block."""
+"""Mehrotra's predictor-corrector method, with Gondzio's centrality correction, on one block."""
 
 from __future__ import annotations
 
@@ -43,10 +43,8 @@ class Barrier:
         matrix = sp.csr_array(sp.diags_array(1 / self._row_unit) @ form.matrix)
         slacks = sp.vstack([select(self._ranged, height, -1), select(bent, height), select(bent, height, -1)]).T.tocsr()
         self._matrix = sp.hstack([matrix, slacks], format="csr")
-        self._transposed, self._newton = (
-            self._matrix.T.tocsr(),
-            Newton(matrix, slacks, bent, form.bends.base, 1 if self.convex else limits.SHIFT_SKEW),
-        )
+        self._transposed = self._matrix.T.tocsr()
+        self._newton = Newton(matrix, slacks, bent, form.bends.base, 1 if self.convex else limits.SHIFT_SKEW)
         self._side = np.where(ranged, 0.0, form.row_lower) / self._row_unit
         self._lower = np.r_[form.lower, (form.row_lower / self._row_unit)[ranged], np.zeros(2 * len(bent))]
         self._upper = np.r_[form.upper, (form.row_upper / self._row_unit)[ranged], np.full(2 * len(bent), np.inf)]
