@@ -1,7 +1,7 @@
 """SCIP, for what HiGHS lacks: pairs with no bound (SOS1), and curves solved to global optimality.
 
 The program goes to SCIP as a file in its own format, the only way from Python to its `signpower` expression. Written as
-the product u * abs(u), a curve gets SCIP 10's bilinear inequalities from OBBT, which can cut off the optimum.
+the product u * abs(u), a curve is relaxed as a bilinear term, and far less tightly.
 """
 
 from __future__ import annotations
@@ -19,6 +19,7 @@ from gridgas.core._solver import limits
 from gridgas.core._solver.arrays import Vector
 from gridgas.core._solver.effort import Effort
 from gridgas.core._solver.program import Infeasible, Objective, Program, Unbounded
+from gridgas.core._solver.quiet import scip_errors_hidden
 from gridgas.core._solver.scaling import row_units
 
 INFINITY = 1e20
@@ -38,6 +39,7 @@ SETTINGS = {
 CAUTIOUS = {"misc/allowstrongdualreds": False, "misc/allowweakdualreds": False, "presolving/maxrounds": 0}
 
 
+@scip_errors_hidden()
 def solve(
     program: Program,
     objective: Objective,

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyomo.environ as pyo
+import pyscipopt
 import pytest
 from pytest import approx
 from support import meshes, regions
@@ -14,6 +15,7 @@ import gridgas as gg
 from gridgas.core._routes import dispatch
 from gridgas.core._solver import limits, scip
 from gridgas.core._solver.program import Infeasible, Stalled
+from gridgas.core._solver.quiet import scip_errors_hidden
 from gridgas.plugins import GasToPower, Loads
 
 
@@ -175,3 +177,14 @@ def test_prices_of_a_descent_that_stopped_short_are_marked(monkeypatch):
     monkeypatch.setattr(limits, "STATIONARY", math.inf)
     short = case.solve("combined", gap=0.5)
     assert short.total_cost > 1.001 * 824_785 and "could not be confirmed" in short.notes[-1]
+
+
+def test_scips_errors_stay_off_the_terminal_and_only_while_we_solve(capfd, tmp_path):
+    def provoke():
+        with pytest.raises(OSError):
+            pyscipopt.Model().readProblem(str(tmp_path / "absent.cip"))
+        return "".join(capfd.readouterr())
+
+    with scip_errors_hidden():
+        assert "ERROR" not in provoke()
+    assert "ERROR" in provoke()
