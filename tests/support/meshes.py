@@ -73,7 +73,8 @@ def optimum(case, mode):
     model.hideOutput()
     model.setParams({"limits/gap": 1e-6, "numerics/feastol": 1e-7, "limits/totalnodes": 30_000})
     # With either of these on, SCIP 10 has cut off the optimum of such a model.
-    model.setParams({"propagating/obbt/freq": -1, "misc/allowstrongdualreds": False})
+    model.setParam("propagating/obbt/createbilinineqs", False)
+    model.setParams({"constraints/components/maxprerounds": 0, "constraints/components/propfreq": -1})
     output = [[model.addVar(ub=most) for _, most, _, _ in case.burners] for _ in range(PERIODS)]
     electricity = gas = 0
     for t in range(PERIODS):
