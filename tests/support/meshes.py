@@ -71,7 +71,7 @@ def optimum(case, mode):
     """The proven least electricity cost, or total cost if mode is "combined"; None if there is no schedule."""
     model = scip.Model()
     model.hideOutput()
-    model.setParams({"limits/gap": 1e-6, "numerics/feastol": 1e-7, "limits/totalnodes": 30_000})
+    model.setParams({"limits/gap": 1e-6, "numerics/feastol": 1e-7, "nlp/disable": True, "limits/totalnodes": 30_000})
     # With either of these on, SCIP 10 has cut off the optimum of such a model.
     model.setParam("propagating/obbt/createbilinineqs", False)
     model.setParams({"constraints/components/maxprerounds": 0, "constraints/components/propfreq": -1})
@@ -91,8 +91,11 @@ def optimum(case, mode):
             if t:
                 model.addCons(-case.ramp <= (output[t][unit] - output[t - 1][unit] <= case.ramp))
         for start, end, constant in case.pipes:
-            root = model.addVar(lb=-64, ub=64)
-            model.addCons(square[start] - square[end] == root * abs(root))
+            ahead, back, forwards = model.addVar(ub=64), model.addVar(ub=64), model.addVar(vtype="B")
+            model.addCons(ahead <= 64 * forwards)
+            model.addCons(back <= 64 * (1 - forwards))
+            model.addCons(square[start] - square[end] == ahead * ahead - back * back)
+            root = ahead - back
             net[start] -= constant * root
             net[end] += constant * root
         for start, end, ratio in case.compressors:
