@@ -12,12 +12,9 @@ from gridgas.core._solver.program import Objective, Point, Program
 
 
 def dual_bound(program: Program, objective: Objective, point: Point) -> float:
-    """Price every row at the point's duals, and minimise the rest exactly, by single columns and curves.
-
-    The program's bounds must have been tightened.
-    """
+    """Price every row at the point's duals, and minimise the rest exactly, by single columns and curves."""
     dual, side = program.usable_duals(point)
-    dual = dual * (np.diff(program.rows.matrix.indptr) > 1)  # The bounds say what such rows do, and often more.
+    dual = dual * ~_implied_by_bounds(program)  # Its sides may be far looser, which magnifies any error in its dual.
     curves, x = program.curves, point.x
     bent = np.zeros(program.columns, bool)
     bent[curves.base] = bent[curves.square] = True
@@ -58,6 +55,18 @@ def least_on_curves(program: Program, reduced: Vector, lower: Vector, upper: Vec
     endless = (np.isinf(left) & (steepest > 0)) | (np.isinf(right) & (steepest < 0))
     u[0], u[1] = np.where(np.isinf(left), u[0], left), np.where(np.isinf(right), u[1], right)
     return np.where(endless, -math.inf, (a * u + b * u * np.abs(u)).min(axis=0))
+
+
+def _implied_by_bounds(program: Program) -> Mask:
+    """The rows with one entry that its column's bounds keep, but for the margin that tightening leaves."""
+    rows = program.rows
+    single = np.flatnonzero(np.diff(rows.matrix.indptr) == 1)
+    entry, column = (values[rows.matrix.indptr[single]] for values in (rows.matrix.data, rows.matrix.indices))
+    ends, implied = entry * np.array([program.lower[column], program.upper[column]]), np.zeros(len(rows), bool)
+    low, high = rows.lower[single], rows.upper[single]
+    floor_kept = ends.min(axis=0) >= low - limits.ZERO * (1 + np.abs(low))
+    implied[single] = floor_kept & (ends.max(axis=0) <= high + limits.ZERO * (1 + np.abs(high)))
+    return implied
 
 
 def _least_on_lines(linear: Vector, quadratic: Vector, lower: Vector, upper: Vector) -> Vector:
