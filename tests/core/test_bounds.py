@@ -188,3 +188,12 @@ def test_scips_errors_stay_off_the_terminal_and_only_while_we_solve(capfd, tmp_p
     with scip_errors_hidden():
         assert "ERROR" not in provoke()
     assert "ERROR" in provoke()
+
+
+def test_blocks_whose_bound_is_thrown_away_are_not_solved_again_and_again(monkeypatch):
+    for name, value in {"MANY_CURVES": 1, "FEW_CURVES": 0, "BLOCK_CURVES": 0}.items():
+        monkeypatch.setattr(limits, name, value)
+    stages = []
+    result = meshes.build(meshes.draw(8)).solve(progress=lambda progress: stages.append(progress.stage))
+    assert 0 < stages.count("periods") < 30
+    assert result.electricity_cost == approx(meshes.optimum(meshes.draw(8), "bilevel"), rel=1e-5)

@@ -45,12 +45,16 @@ def bound_by_periods(
     shortfall, size = math.inf, 3 * blocks.most_curves // 2 + 1  # Blocks grow to 3 periods, then 6, and so on.
     narrowing = blocks.most_curves > limits.BLOCK_CURVES
     enough = max(effort.gap, limits.LARGE_GAP * (len(program.curves) >= limits.MANY_CURVES))
-    while best.gap > enough:
+    for _ in range(limits.MAX_ROUNDS):
+        if best.gap <= enough:
+            return
         effort.check()
         # A hundredth of the open gap is close enough for a block, since later rounds will change it anyway.
         allowed = max(enough / 2, min(best.gap / 100, limits.LARGE_GAP)) * abs(best.value)
         x, bound = blocks.solve(effort.limited(node_limit=nodes), allowed, narrowing)
         best.prove(bound)
+        if bound >= best.value:  # Nothing is left to gain, even if rounding has put it too high to count.
+            return
         effort.tell(best.value)
         if not best.closed and blocks.gain > effort.gap * abs(best.value):
             before = best.value
