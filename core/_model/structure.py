@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from gridgas.core._model.problem import Problem
+from gridgas.core._solver.structure import spans
 from gridgas.networks._checks import Indices
 
 
@@ -30,9 +31,5 @@ def coupling(problem: Problem) -> str | None:
 
 
 def row_spans(problem: Problem) -> tuple[Indices, Indices]:
-    """The first and last period of each row's columns. The first is above the last in a row that has none."""
-    entries, count = problem.program.rows.matrix.tocoo(), len(problem.program.rows)
-    first, last = np.full(count, problem.periods), np.full(count, -1)
-    np.minimum.at(first, entries.row, problem.column_periods[entries.col])
-    np.maximum.at(last, entries.row, problem.column_periods[entries.col])
-    return first, last
+    """The first and last period of each row's columns; -1 for a row that has none."""
+    return spans(problem.program.rows.matrix, problem.column_periods)

@@ -56,11 +56,10 @@ class Best:
     def closed(self) -> bool:
         return self.point is not None and self.gap <= self._effort.gap
 
-    def offer(self, point: Point) -> bool:
-        """Keep the point if it is the best so far, and say whether it was."""
-        better = self.point is None or point.value < self.value - limits.BETTER * abs(self.value)
-        self.point = point if better else self.point
-        return better
+    def offer(self, point: Point) -> None:
+        """Keep the point if it is the best so far."""
+        if self.point is None or point.value < self.value - limits.BETTER * abs(self.value):
+            self.point = point
 
     def prove(self, bound: float) -> None:
         self._bounds.append(bound)

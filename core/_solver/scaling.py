@@ -15,6 +15,7 @@ from gridgas.core._solver import limits
 from gridgas.core._solver.arrays import Indices, Mask, Vector
 from gridgas.core._solver.program import Infeasible, Program, Rows
 from gridgas.core._solver.propagation import tightened
+from gridgas.core._solver.structure import by_row
 
 
 class _RowsInUnits(Rows):
@@ -62,26 +63,18 @@ def in_units(program: Program) -> tuple[Program, Vector]:
 
 def row_units(matrix: sp.csr_array) -> Vector:
     """The activity of each row that a solver should see as one, if all of its entries are tiny or all are huge."""
-    largest, smallest = largest_entries(matrix), _smallest_entries(matrix)
+    largest, smallest = largest_entries(matrix), by_row(matrix, np.abs(matrix.data), np.minimum, 0)
     tiny, huge = (largest > 0) & (largest < 1 / limits.ODD_ROW), smallest > limits.ODD_ROW
     return power_of_two(np.select([tiny, huge], [largest, smallest], 1.0))
 
 
 def largest_entries(matrix: sp.csr_array) -> Vector:
     """The largest size of entry in each row, or zero."""
-    filled, largest = np.diff(matrix.indptr) > 0, np.zeros(matrix.shape[0])
-    largest[filled] = np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[:-1][filled])
-    return largest
+    return by_row(matrix, np.abs(matrix.data), np.maximum, 0)
 
 
 def power_of_two(values: Vector) -> Vector:
     return np.asarray(np.exp2(np.round(np.log2(values))))
-
-
-def _smallest_entries(matrix: sp.csr_array) -> Vector:
-    filled, smallest = np.diff(matrix.indptr) > 0, np.zeros(matrix.shape[0])
-    smallest[filled] = np.minimum.reduceat(np.abs(matrix.data), matrix.indptr[:-1][filled])
-    return smallest
 
 
 def _has_odd_entries(matrix: sp.csr_array) -> bool:

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+from typing import TypeVar
+
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
 from gridgas.core._solver.arrays import Indices
+
+T = TypeVar("T", bound=np.generic)
 
 
 def components(matrix: sp.csr_array, links: Indices) -> Indices:
@@ -19,10 +24,15 @@ def components(matrix: sp.csr_array, links: Indices) -> Indices:
 
 def spans(matrix: sp.csr_array, label: Indices) -> tuple[Indices, Indices]:
     """The least and greatest label among each row's columns; -1 for a row with none."""
-    filled, found = np.diff(matrix.indptr) > 0, np.full((2, matrix.shape[0]), -1)
-    for end, reduce in zip(found, (np.minimum, np.maximum), strict=True):
-        end[filled] = reduce.reduceat(label[matrix.indices], matrix.indptr[:-1][filled])
-    return found[0], found[1]
+    labels = label[matrix.indices]
+    return by_row(matrix, labels, np.minimum, -1), by_row(matrix, labels, np.maximum, -1)
+
+
+def by_row(matrix: sp.csr_array, values: NDArray[T], reduce: np.ufunc, empty: float) -> NDArray[T]:
+    """One value for each of the matrix's entries, reduced over each row; `empty` for a row with none."""
+    filled, found = np.diff(matrix.indptr) > 0, np.full(matrix.shape[0], empty, values.dtype)
+    found[filled] = reduce.reduceat(values, matrix.indptr[:-1][filled])
+    return found
 
 
 def groups(label: Indices, count: int) -> list[Indices]:
