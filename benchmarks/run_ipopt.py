@@ -1,7 +1,8 @@
 """A peer in ladder.py: Ipopt, through casadi, on the program that gridgas compiles.
 
-Ipopt has no integers, pairs or bounds. So every station runs, a day with commitment is left out, and a bi-level day is
-solved for the leader's cost alone. It gets the line limits that gridgas's linear part finds, then any it breaks.
+Ipopt has no integers or pairs, and proves nothing. So every station runs, a day with commitment is left out, and a
+bi-level day is solved for the leader's cost alone. It starts from gridgas's linear part, with the line limits that this
+finds, and then gets any that it breaks. It has gridgas's presolve too, without which it is far slower.
 """
 
 import time
@@ -14,8 +15,12 @@ import scipy.sparse as sp
 from gridgas.core._model.candidate import Hooks
 from gridgas.core._routes.settings import Settings
 from gridgas.core._solver.effort import Effort
-from gridgas.core._solver.program import Curves
+from gridgas.core._solver.interior.form import exact
+from gridgas.core._solver.interior.presolve import Presolved
+from gridgas.core._solver.program import Curves, Infeasible, select
 from gridgas.core._solver.simplex.loop import Loop
+
+OPTIONS = {"print_level": 0, "sb": "yes", "tol": 1e-6, "mu_strategy": "adaptive"}
 
 
 def solve(system, mode, seconds):
@@ -24,23 +29,42 @@ def solve(system, mode, seconds):
     if program.integer.any():
         return "has no integers"
     cost = problem.leader_cost + problem.follower_cost if mode == "combined" else problem.leader_cost
-    program = program.fixing(program.pairs[:, 1], 0.0)
+    program, curves = program.fixing(program.pairs[:, 1], 0.0), program.curves
     linear = Loop(replace(program, curves=Curves()))
     linear.ignore(np.flatnonzero(program.curved_rows()))
-    start = linear.separate_roughly(cost, Effort()).x
-    curves, x = program.curves, casadi.MX.sym("x", program.columns)
-    start[curves.base] = np.clip(start[curves.base], -curves.scale, curves.scale)
-    u, zeros = x[curves.base.tolist()] / curves.scale, np.zeros(len(curves))
-    objective = casadi.dot(casadi.DM(cost.linear) + casadi.DM(cost.quadratic) * x, x)
+    try:
+        x = linear.separate_roughly(cost, Effort()).x
+    except Infeasible:
+        return "infeasible with every station running"
+    x[curves.base] = np.clip(x[curves.base], -curves.scale, curves.scale)
     while (left := seconds - (time.perf_counter() - started)) > 0:
-        rows = program.rows
-        body = casadi.vertcat(casadi.DM(sp.csc_matrix(rows.matrix)) @ x, x[curves.square.tolist()] - u * casadi.fabs(u))
-        options = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes", "max_wall_time": left, "tol": 1e-6}}
-        ipopt = casadi.nlpsol("day", "ipopt", {"x": x, "f": objective, "g": body}, options)
-        sides = {"lbg": np.r_[rows.lower, zeros], "ubg": np.r_[rows.upper, zeros]}
-        start = np.ravel(ipopt(x0=start, lbx=program.lower, ubx=program.upper, **sides)["x"])
-        if not ipopt.stats()["success"]:
-            return ipopt.stats()["return_status"]
-        if not program.separate(start):
-            return f"cost {cost(start):,.0f}"
+        small = Presolved(exact(program, np.arange(len(program.rows))))
+        found, status = _ipopt(small.form, cost.part(small.columns), x[small.columns], left)
+        x = small.whole(found)
+        if status not in ("Solve_Succeeded", "Solved_To_Acceptable_Level"):
+            return status
+        if not program.separate(x):
+            return f"cost {cost(x):,.0f}"
     return "out of time"
+
+
+def _ipopt(form, cost, start, seconds):
+    """The Jacobian is written out, since casadi takes longer to derive it than Ipopt takes to solve."""
+    bends, (height, width) = form.bends, form.matrix.shape
+    x, parameters = casadi.MX.sym("x", width), casadi.MX.sym("parameters", 0)
+    matrix, to_u, to_row = (
+        casadi.DM(sp.csc_matrix(each))
+        for each in (form.matrix, select(bends.base, width, 1 / bends.scale), select(bends.row, height).T)
+    )
+    u = casadi.mtimes(to_u, x)
+    rows = casadi.mtimes(matrix, x) - casadi.mtimes(to_row, u * casadi.fabs(u))
+    jacobian = matrix - casadi.mtimes([to_row, casadi.diag(2 * casadi.fabs(u)), to_u])
+    objective = casadi.dot(casadi.DM(cost.linear) + casadi.DM(cost.quadratic) * x, x)
+    options = {
+        "print_time": False,
+        "jac_g": casadi.Function("jac_g", [x, parameters], [rows, jacobian], ["x", "p"], ["g", "jac_g_x"]),
+        "ipopt": OPTIONS | {"max_wall_time": seconds},
+    }
+    ipopt = casadi.nlpsol("day", "ipopt", {"x": x, "f": objective, "g": rows}, options)
+    found = ipopt(x0=start, lbx=form.lower, ubx=form.upper, lbg=form.row_lower, ubg=form.row_upper)["x"]
+    return found.full().ravel(), ipopt.stats()["return_status"]
