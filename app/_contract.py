@@ -66,7 +66,7 @@ def _faults(plugin: Plugin, host: System) -> Iterator[str]:
         close = difflib.get_close_matches(key, READ_TOTALS, 1, 0.8) if isinstance(key, str) else []
         if close and key not in READ_TOTALS:
             yield f"no built-in plugin reads the total {key!r}. Did you mean {close[0]!r}?"
-    hooked = overrides(plugin, "refine") or overrides(plugin, "audit")
+    hooked = any(overrides(plugin, hook) for hook in ("refine", "audit", "set_availability"))
     if not hooked and _adds_nothing(early, before):
         yield "it adds nothing to the model. Put variables and constraints on `block`, and inject or add a cost."
     whole, half = (problem.costs[name][0].matrix for problem in (early, build(name, system.step_h / 2)))

@@ -11,5 +11,6 @@ from gridgas.networks._types import ByUnit as ByUnit
 from gridgas.networks._types import GasName as GasName
 from gridgas.networks._types import Profile as Profile
 from gridgas.networks._types import UnitLabel as UnitLabel
+from gridgas.networks._types import When as When
 
 __all__ = ["Candidate", "InfeasibleError", "InputError", "Model", "Plugin", "SolverError", "register"]

@@ -14,7 +14,7 @@ import numpy as np
 
 from gridgas.core._answer.joining import joined, trimmed
 from gridgas.core._answer.result import FollowerCheck, Result
-from gridgas.core._model.horizon import Horizon
+from gridgas.core._model.periods.horizon import Horizon
 from gridgas.core._model.plugin import blaming, overrides
 from gridgas.core._model.problem import Problem
 from gridgas.core._model.structure import row_spans

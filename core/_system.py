@@ -19,7 +19,7 @@ from gridgas.core._answer.result import Result
 from gridgas.core._memory import check_fits, too_large
 from gridgas.core._model.assembly import Assembly
 from gridgas.core._model.candidate import Hooks
-from gridgas.core._model.horizon import Horizon
+from gridgas.core._model.periods.horizon import Horizon
 from gridgas.core._model.plugin import Plugin, name_of
 from gridgas.core._model.problem import Problem
 from gridgas.core._rolling import roll

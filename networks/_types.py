@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -13,6 +14,9 @@ T = TypeVar("T")
 
 Profile: TypeAlias = float | Sequence[float] | NDArray[np.number[Any]] | pd.Series
 """A value that may vary in time: one number for all periods, or one for each."""
+
+When: TypeAlias = int | str | date | Iterable[int | str | date] | Iterable[bool]
+"""Some periods: their positions in the whole study, their times or days, or True or False for every period."""
 
 UnitLabel: TypeAlias = int | tuple[str, int]
 """An index of `net.gen`, or a table's name and an index in it, such as ("sgen", 0)."""

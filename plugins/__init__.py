@@ -1,5 +1,6 @@
 """The built-in devices and limits. Each uses only what an outside plugin can."""
 
+from gridgas.plugins._commitment.commitment import Commitment
 from gridgas.plugins._coupling.emissions import Emissions
 from gridgas.plugins._coupling.gas_to_power import GasToPower
 from gridgas.plugins._coupling.load_shedding import LoadShedding
@@ -13,7 +14,6 @@ from gridgas.plugins._gas.pipes import Pipes
 from gridgas.plugins._gas.pressure_limits import PressureLimits
 from gridgas.plugins._gas.wells import Wells
 from gridgas.plugins._power.battery import Battery
-from gridgas.plugins._power.commitment import Commitment
 from gridgas.plugins._power.dc_lines import DcLines
 from gridgas.plugins._power.fixed_angles import FixedAngles
 from gridgas.plugins._power.generators import Generators
@@ -22,7 +22,9 @@ from gridgas.plugins._power.loads import Loads
 from gridgas.plugins._power.renewables import Solar, Wind
 from gridgas.plugins._security.gas_outages import GasOutages
 from gridgas.plugins._security.line_outages import LineOutages
+from gridgas.plugins._security.maintenance import Maintenance
 from gridgas.plugins._security.reserve import Reserve
+from gridgas.plugins._security.reserve_product import ReserveProduct
 
 __all__ = [
     "Battery",
@@ -41,11 +43,13 @@ __all__ = [
     "Linepack",
     "LoadShedding",
     "Loads",
+    "Maintenance",
     "PipeLimits",
     "Pipes",
     "PowerToGas",
     "PressureLimits",
     "Reserve",
+    "ReserveProduct",
     "Solar",
     "Wells",
     "Wind",

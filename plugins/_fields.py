@@ -10,6 +10,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from gridgas.core import InputError, Model
+from gridgas.networks import DcGrid
 
 
 def known(label: Any, among: Collection[Any], field: str, kind: str, idle: Collection[Any] = ()) -> Any:
@@ -43,6 +44,17 @@ def by_element(value: Any, among: Collection[Any], field: str, kind: str, idle: 
     return {} if value is None else dict.fromkeys(among, value)
 
 
+def profiles(value: Any, among: Collection[Any], field: str, kind: str, idle: Collection[Any] = ()) -> dict[Any, Any]:
+    """`by_element`, for entries that may vary in time. A table has a column for each element."""
+    if isinstance(value, pd.DataFrame):
+        if value.columns.has_duplicates:
+            raise InputError(f"{field} has two columns for {kind} {value.columns[value.columns.duplicated()][0]!r}.")
+        value = dict(value.items())
+    elif isinstance(value, Iterable) and not isinstance(value, Mapping | pd.Series):
+        raise InputError(f"{field} is a {type(value).__name__}. Give a mapping by {kind}, such as {{3: [...]}}.")
+    return by_element(value, among, field, kind, idle)
+
+
 def numbers(
     model: Model, value: Any, among: Collection[Any], field: str, kind: str, minimum: float = -math.inf
 ) -> dict[Any, float]:
@@ -61,6 +73,28 @@ def idle_units(model: Model) -> set[Any]:
         if "controllable" in net[table]:
             labels |= {(table, index) for index, free in net[table]["controllable"].dropna().items() if free}
     return labels - set(model.grid.units)
+
+
+def idle_branches(model: Model) -> list[Any]:
+    """The net's branches that are out of service. A closed switch that fuses two buses is in service, but no branch."""
+    net, buses, live = model.grid.net, model.grid.buses, set(model.grid.branches)
+    couplers = net.switch[net.switch["et"] == "b"]
+    closed = couplers["closed"].astype(bool) & couplers["bus"].isin(buses) & couplers["element"].isin(buses)
+    labels = [
+        *net.line.index.tolist(),
+        *((table, index) for table in ("trafo", "impedance") for index in net[table].index.tolist()),
+        *(("trafo3w", index, side) for index in net.trafo3w.index.tolist() for side in ("hv", "mv", "lv")),
+        *(("switch", index) for index in couplers.index[~closed].tolist()),
+    ]
+    return [label for label in labels if label not in live]
+
+
+def periods_by_grid(model: Model) -> dict[DcGrid, list[int]]:
+    """Each state of the grid, with the periods in which it holds."""
+    found: dict[DcGrid, list[int]] = {}
+    for t in model.periods:
+        found.setdefault(model.grid_at(t), []).append(t)
+    return found
 
 
 def unit_column(model: Model, column: str, labels: Iterable[Any]) -> dict[Any, Any]:

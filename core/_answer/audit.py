@@ -40,15 +40,14 @@ def broken_rows(problem: Problem, x: Vector) -> Mask:
 
 def overloads(values: Values) -> Entries:
     """Branch flows past their limits, from bus angles and not from the rows that the solve used."""
-    grid, found = values.problem.assembly.grid, []
-    if grid is not None:
+    assembly, found = values.problem.assembly, []
+    for grid, periods in assembly.availability.periods_by_grid.items() if assembly.grid else ():
+        flows = values.line_flow[:, periods]
         for side, sign, limits in (("max", 1, grid.flow_max_mw), ("min", -1, grid.flow_min_mw)):
-            over = sign * (values.line_flow - limits[:, None]) > TOLERANCE * (10 + np.abs(limits[:, None]))
-            for at, t in zip(*np.nonzero(over), strict=True):
-                flow = values.line_flow[at, t]
-                found.append(
-                    ("line_limits", "audit", "line", grid.branches[at], "flow", t, side, flow, limits[at], "MW")
-                )
+            over = sign * (flows - limits[:, None]) > TOLERANCE * (10 + np.abs(limits[:, None]))
+            for at, column in zip(*np.nonzero(over), strict=True):
+                place = ("line_limits", "audit", "line", grid.branches[at], "flow", periods[column])
+                found.append((*place, side, flows[at, column], limits[at], "MW"))
     return found
 
 

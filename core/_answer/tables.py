@@ -32,7 +32,7 @@ def tabulate(hooks: Hooks, outcome: Outcome, settings: Settings, effort: Effort)
     values = Values(problem, audit.cleaned(problem, outcome.x))
     x = values.x
     problem.load(x)
-    hooks.audit(values)
+    hooks.audit(values, outcome.power_duals, outcome.gas_duals)
 
     costs = pd.DataFrame({name: linear(x) + squared @ x**2 for name, (linear, squared) in problem.costs.items()}, index)
     costs = costs[[name for name, part in assembly.parts.items() if any(part.costs)]]
@@ -88,8 +88,8 @@ def _power_prices(problem: Problem, duals: Vector) -> Vector:
     grid = problem.assembly.grid
     if grid is None:
         return np.zeros((0, problem.periods))
-    rows = np.arange((int(grid.island.max()) + 1) * problem.periods)
-    prices = _where_traded(problem, rows, duals[rows])[grid.island]
+    rows = problem.power_balance.ravel()
+    prices = _where_traded(problem, rows, duals[rows])
     for row, t, weights in problem.weighted_rows:
         if row < len(duals) and duals[row]:
             prices[:, t] += duals[row] * weights
@@ -126,7 +126,7 @@ def _plugins(hooks: Hooks, x: Vector) -> dict[str, Tables]:
     units: dict[str, dict[str, str]] = {name: {} for name in assembly.parts}
     for variable in hooks.problem.variables:
         family, about = variable.family, variable.family.description
-        if family.name:
+        if family.name and not family.internal:
             tables[family.plugin][family.name] = _variable(variable, x, index)
             units[family.plugin][family.name] = about.unit if about and not about.display else ""
     for (plugin, name), (table, unit) in hooks.published.items():

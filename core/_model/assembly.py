@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from gridgas.core._model.horizon import Horizon
 from gridgas.core._model.labels import Description
 from gridgas.core._model.model import Model
+from gridgas.core._model.periods.availability import Availability
+from gridgas.core._model.periods.horizon import Horizon
 from gridgas.core._model.plugin import Plugin, blaming
 from gridgas.networks import DcGrid, GasNetwork
 from gridgas.networks._checks import Vector
@@ -83,8 +84,9 @@ class Assembly:
         self.node_positions = {name: at for at, name in enumerate(gas.nodes if gas else ())}
         self.notes: list[str] = list(gas.notes if gas else ())
         self.contributions: dict[Hashable, dict[int, list[Any]]] = {}
-        self.descriptions: dict[int, Description] = {}  # By the id of a Pyomo component, as is `physics`.
+        self.descriptions: dict[int, Description] = {}  # By the id of a Pyomo component, as are the next two.
         self.physics: set[int] = set()
+        self.internal: set[int] = set()
         self.root = pyo.ConcreteModel()
         self.root.plugins = pyo.Block(sorted(plugins))
         self.root.squares = pyo.VarList()
@@ -94,6 +96,12 @@ class Assembly:
         self._sums: list[tuple[Any, Callable[[], list[Any]]]] = []
         self._built: set[str] = set()
         self._building: list[str] = []
+        self.availability, self.stating_availability = Availability(grid, horizon), True
+        for name, part in self.parts.items():
+            with blaming(name):
+                _check_fields(part.plugin)
+                part.plugin.set_availability(part.model)
+        self.stating_availability = False
         for name in order or self.parts:
             self.build(name)
         for placeholder, terms in self._sums:
@@ -103,13 +111,14 @@ class Assembly:
 
     def build(self, name: str) -> Any:
         part = self.parts[name]
+        if self.stating_availability:
+            raise InputError("set_availability runs before any block is built. Use other plugins' blocks in build.")
         if name in self._building:
             chain = " needs ".join(map(repr, [*self._building[self._building.index(name) :], name]))
             raise InputError(f"{chain}, so none can be built first. Share through model.contribute and model.total.")
         if name not in self._built:
             self._building.append(name)
             with blaming(name):
-                _check_fields(part.plugin)
                 part.plugin.build(part.block, part.model)
             self._built.add(self._building.pop())
         return part.block

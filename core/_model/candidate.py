@@ -85,7 +85,12 @@ class Candidate:
 
         `change` is an expression by which a redispatch moves that flow.
         """
-        hooks = self._hooks
+        hooks, model = self._hooks, self._part.model
+        if not (model._follows_outages or hooks.problem.assembly.availability.grids[t].in_service.all()):
+            raise InputError(
+                f"the row {name!r} may not hold in period {model.times[t]}, when branches are out and flows take "
+                "other paths. Take its weights from model.grid_at(t), in place of model.grid."
+            )
         key = hooks.key(self._part, name, element, t, Description(name.replace("_", " "), "MW", "line"))
         if key not in hooks.added:
             columns, by_bus, constant = hooks.period_injections[t]
@@ -104,6 +109,17 @@ class Candidate:
         """In `audit`, list a broken limit in `result.violations`."""
         side = "max" if value > limit else "min"
         self._hooks.violations.append((self._part.name, "audit", kind, element, quantity, t, side, value, limit, unit))
+
+    def dual(self, constraint: Any) -> float:
+        """In `audit`, the change in cost for each unit by which a constraint's bound rises, with integers held.
+
+        It is the cost of the constraint's own level or, in mode "combined", of both.
+        """
+        hooks = self._hooks
+        if hooks.duals is None:
+            raise InputError("duals are known only once the solve is over. Ask for them in audit.")
+        row = hooks.problem.row_of(constraint)
+        return float(hooks.duals[hooks.problem.program.rows.tags[row].family.follower][row]) + 0.0
 
     def publish(self, name: str, table: pd.Series | pd.DataFrame, unit: str = "") -> None:
         """In `audit`, offer a table as `result[plugin][name]`. One indexed by `model.periods` is relabelled."""
@@ -135,8 +151,11 @@ class Values:
 
     @cached_property
     def line_flow(self) -> Vector:
-        grid = self.problem.assembly.grid
-        return np.zeros((0, self.problem.periods)) if grid is None else grid.flows(self.bus_injection)
+        assembly = self.problem.assembly
+        flows = np.zeros((len(assembly.grid.branches) if assembly.grid else 0, self.problem.periods))
+        for grid, periods in assembly.availability.periods_by_grid.items() if assembly.grid else ():
+            flows[:, periods] = grid.flows(self.bus_injection[:, periods])
+        return flows
 
 
 class Hooks:
@@ -148,6 +167,7 @@ class Hooks:
         self.violations: list[tuple[Any, ...]] = []
         self.published: dict[tuple[str, str], tuple[Any, str]] = {}
         self.refuse_edits = EditCheck(problem)
+        self.duals: tuple[Vector, Vector] | None = None  # The leader's and the follower's, once they are final.
         self._explaining = False
         self._final: Vector | None = None  # The solution, while it is audited.
         self._families: dict[tuple[str, str, bool], Family] = {}
@@ -166,8 +186,8 @@ class Hooks:
         self._call("refine", Values(self.problem, x, elastic=elastic))
         return len(self.problem.program.rows) > before
 
-    def audit(self, values: Values) -> None:
-        self._final = values.x
+    def audit(self, values: Values, leader_duals: Vector, follower_duals: Vector) -> None:
+        self._final, self.duals = values.x, (leader_duals, follower_duals)
         try:
             self._call("audit", values)
         finally:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 
-from gridgas.core._model.horizon import Horizon
+from gridgas.core._model.periods.horizon import Horizon
 
 SHORTFALL = "shortfall_at_end_of_window"
 

@@ -35,6 +35,7 @@ class Family:
     physics: bool = False
     period_axis: int | None = None
     balance: bool = False
+    internal: bool = False
 
     def locate(self, key: Any) -> tuple[Any, int | None]:
         """Split an index into the element, if there is one, and the period, if there is one."""

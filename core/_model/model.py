@@ -11,13 +11,15 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from gridgas.core._model.accounts import entering
-from gridgas.core._model.days import hours_by_day
 from gridgas.core._model.end_condition import EndCondition, end_condition
 from gridgas.core._model.labels import Description, Display
+from gridgas.core._model.periods.availability import Availability, UnitLimits
+from gridgas.core._model.periods.days import hours_by_day
+from gridgas.core._model.periods.selection import selected
 from gridgas.networks import DcGrid, GasNetwork
 from gridgas.networks._checks import check_number
 from gridgas.networks._errors import InputError, suggest
-from gridgas.networks._types import GasName, Profile
+from gridgas.networks._types import BranchLabel, GasName, Profile, UnitLabel, When
 
 if TYPE_CHECKING:
     from gridgas.core._model.assembly import Assembly, Part
@@ -33,6 +35,7 @@ class Model:
         self.step_h: float = assembly.horizon.step_h
         self._contributions: dict[tuple[Hashable, int], list[Any]] = {}
         self._end_conditions: list[EndCondition] = []
+        self._follows_outages = False  # Whether the plugin has asked for the grid of a period.
 
     # Reading the system
 
@@ -54,6 +57,17 @@ class Model:
     def plugins(self) -> Mapping[str, Plugin]:
         """Every plugin in the system, by name."""
         return self._assembly.plugins
+
+    @property
+    def positions(self) -> range:
+        """Each period's place in the whole study. Unlike `periods`, it does not start again in a rolling window."""
+        window = self._assembly.horizon.window
+        return range(window.start, window.stop)
+
+    @property
+    def times(self) -> pd.Index:
+        """Each period's label in the results: its start time or, in a study with no times, its position."""
+        return self._assembly.horizon.index
 
     @property
     def days(self) -> list[int]:
@@ -102,6 +116,38 @@ class Model:
             field = self._field(name, "the block that it needs")
             raise InputError(f"{field} is {name!r}, but the system has no such plugin. {suggest(name, self.plugins)}")
         return self._part.block if name == self._part.name else self._assembly.build(name)
+
+    # What is available in each period
+
+    def take_out(self, kind: str, element: Hashable, when: When) -> None:
+        """In `set_availability`, put an element out of service at these positions in the whole study, or times."""
+        availability = self._stated("take_out", kind, element)
+        out = selected(self._assembly.horizon, when, f"the outage of {kind} {element!r}")
+        availability.take_out(kind, element, out)
+
+    def limit_unit(self, unit: UnitLabel, *, min_mw: Profile | None = None, max_mw: Profile | None = None) -> None:
+        """In `set_availability`, replace a unit's limits. Where several plugins do, the tightest holds."""
+        for name, profile in (("min_mw", min_mw), ("max_mw", max_mw)):
+            if profile is not None:
+                self._stated("limit_unit", "unit", unit).limit(name, "unit", unit, profile)
+
+    def rate_branch(self, branch: BranchLabel, rating_mw: Profile) -> None:
+        """In `set_availability`, replace a branch's rating. Where several plugins do, the lowest holds."""
+        self._stated("rate_branch", "branch", branch).limit("rating_mw", "branch", branch, rating_mw)
+
+    def in_service(self, kind: str, element: Hashable) -> list[bool]:
+        """For each period, False if a plugin has taken this element out."""
+        return self._settled("in_service").in_service(kind, element)
+
+    def unit_limits(self, unit: UnitLabel) -> UnitLimits:
+        """A unit's `min_mw`, `max_mw` and `in_service`, each by period. Both limits are 0 while it is out."""
+        self._check_exists("unit", unit)
+        return self._settled("unit_limits").unit_limits(unit)
+
+    def grid_at(self, t: int) -> DcGrid:
+        """The grid with this period's ratings and islands. A branch that is out keeps its place, and has no flow."""
+        self._follows_outages = self.grid is not None
+        return self._settled("grid_at").grids[self._period(t)]
 
     # Adding to the balances and the cost
 
@@ -208,6 +254,11 @@ class Model:
         """Mark constraints and variables as laws or definitions: never listed as binding, never offered as a remedy."""
         self._assembly.physics.update(map(id, components))
 
+    def internal(self, *variables: Any) -> None:
+        """Mark variables that serve only the formulation. They count as `physics`, and are left out of the result."""
+        self.physics(*variables)
+        self._assembly.internal.update(map(id, variables))
+
     def note(self, text: str) -> None:
         """Put a sentence in `result.notes`, which the summary and the report show."""
         self._assembly.notes.append(text)
@@ -230,6 +281,26 @@ class Model:
         the element gives without injecting it here. Plugins that name the same role, kind and element share an account.
         """
         return entering(self._part, role, element, kind, other_mw, held_mwh, held_gas)
+
+    def _stated(self, method: str, kind: str, element: Hashable) -> Availability:
+        if not self._assembly.stating_availability:
+            raise InputError(f"{method} comes too late, since plugins are built by then. Call it in set_availability.")
+        self._check_exists(kind, element)
+        return self._assembly.availability
+
+    def _settled(self, method: str) -> Availability:
+        if self._assembly.stating_availability:
+            raise InputError(f"{method} is not known until every set_availability has run. Call it in build.")
+        return self._assembly.availability
+
+    def _check_exists(self, kind: str, element: Hashable) -> None:
+        among: Any
+        if kind in ("unit", "branch"):
+            among = self.grid.units if kind == "unit" else self.grid._branch_positions
+        elif (among := self.gas._removable.get(kind)) is None:
+            raise InputError(f"kind is {kind!r}. Choose from unit, branch, {', '.join(self.gas._removable)}.")
+        if not isinstance(element, Hashable) or element not in among:
+            raise InputError(f"there is no {kind} {element!r} in service. {suggest(element, among)}")
 
     def _add(self, injections: Any, place: int, t: int | range, amount: Any) -> None:
         if not isinstance(t, range):

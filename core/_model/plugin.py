@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 class Plugin:
-    """A device or a limit. Only `build` is required; a `name` attribute tells several of one class apart.
+    """A device or a limit. It needs `build` or `set_availability`; a `name` attribute tells several of one class apart.
 
     A plugin holds its inputs and nothing else. Whatever one solve needs to remember goes on `block`.
     """
@@ -23,9 +23,13 @@ class Plugin:
     level: str = "leader"
     """Whose variables, constraints and costs these are: "leader" (electricity) or "follower" (gas)."""
 
+    def set_availability(self, model: Model) -> None:
+        """Before any plugin builds, take elements out of service or give their limits, period by period."""
+
     def build(self, block: Any, model: Model) -> None:
         """Put Pyomo variables and linear constraints on `block`, and injections and costs into `model`."""
-        raise InputError("it has no build method. Define build(self, block, model).")
+        if not overrides(self, "set_availability"):
+            raise InputError("it has no build method. Define build(self, block, model).")
 
     def refine(self, block: Any, model: Model, candidate: Candidate) -> None:
         """Look at a candidate solution, and add or re-linearise rows through it. The solve ends when no plugin does."""

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from gridgas.core._model.components import own, refuse_unread, variables
 from gridgas.core._model.expressions import Entries, bounds_of, name_for, standard_form
 from gridgas.core._model.labels import Description, Family, Tag, period_axis
 from gridgas.core._model.plugin import blaming, overrides
-from gridgas.core._solver.program import Curves, Objective, Program, Rows
+from gridgas.core._solver.program import Curves, Objective, Program, Rows, select
 from gridgas.networks._checks import Indices, Mask, Vector
 from gridgas.networks._errors import InputError
 
@@ -57,6 +58,8 @@ class Problem:
         self.scalars: list[Any] = []
         self.variables: list[Variable] = []
         self._column: dict[int, int] = {}
+        self._row_families: dict[int, Family] = {}  # By the id of a Pyomo constraint.
+        self._rows: dict[Family, dict[Any, int]] = {}
         parts, declared = list(assembly.parts.values()), variables(assembly)
         bounds: list[tuple[float, float]] = []
         for part in parts:
@@ -153,6 +156,18 @@ class Problem:
         )
         return [Tag(variable.family, variable.keys[column - variable.start]) for variable, column in found]
 
+    def row_of(self, constraint: Any) -> int:
+        """Where one of the blocks' constraints stands among the rows."""
+        single = getattr(constraint, "ctype", None) is pyo.Constraint and not constraint.is_indexed()
+        family = self._row_families.get(id(constraint.parent_component())) if single else None
+        if family is None or not constraint.active:
+            raise InputError(f"{constraint} is not a single, active constraint of a block, such as block.limit[t].")
+        if family not in self._rows:
+            self._rows[family] = {
+                tag.key: at for at, tag in enumerate(self.program.rows.tags) if tag and tag[0] is family
+            }
+        return self._rows[family][constraint.index()]
+
     def load(self, x: Vector) -> None:
         """Put a solution into the Pyomo variables, for the plugins' hooks."""
         for scalar, value in zip(self.scalars, x.tolist(), strict=False):
@@ -191,6 +206,7 @@ class Problem:
             assembly.descriptions.get(id(component)),
             id(component) in assembly.physics,
             axis,
+            internal=id(component) in assembly.internal,
         )
 
     def _declare(self, part: Part, declared: list[tuple[Any, dict[Any, Any]]]) -> list[tuple[float, float]]:
@@ -218,7 +234,7 @@ class Problem:
     def _constraints(self, part: Part) -> Rows:
         entries, lower, upper, tags = Entries(), [], [], []  # type: ignore[var-annotated]
         for component in own(part, pyo.Constraint):
-            family = self._family(part, component)
+            family = self._row_families[id(component)] = self._family(part, component)
             for key, constraint in component.items():
                 if constraint.active:
                     columns, values, low, high, offset = self.row(constraint, constraint)
@@ -285,22 +301,27 @@ class Problem:
         """One row for each island and each gas node in each period. They come first, so that prices can find them."""
         grid, gas, sections = self.assembly.grid, self.assembly.gas, []
 
-        def balance(name: str, follower: bool, about: Description, labels: list[Any], net: Affine) -> None:
+        def balance(name: str, follower: bool, about: Description, places: Iterable[Any], net: Affine) -> None:
             family = Family(name, "balance", follower, about, period_axis=-1, balance=True)
-            tags = [Tag(family, (label, t)) for label in labels for t in range(self.periods)]
+            tags = [Tag(family, place) for place in places]
             net.matrix.eliminate_zeros()
             sections.append(Rows(net.matrix, -net.constant, -net.constant, tags))
 
         if grid is not None:
-            _, firsts = np.unique(grid.island, return_index=True)
-            islands = self._by_period(np.asarray(grid.island), len(firsts))
+            # A row is known by its island's first bus and its period, since outages may change the islands.
+            firsts = np.empty((len(grid.buses), self.periods), np.intp)
+            for view, periods in self.assembly.availability.periods_by_grid.items():
+                firsts[:, periods] = np.unique(view.island, return_index=True)[1][view.island, None]
+            keys, rows = np.unique((firsts * self.periods + np.arange(self.periods)).ravel(), return_inverse=True)
+            self.power_balance, islands = rows.reshape(firsts.shape), sp.csr_array(select(rows, len(keys)).T)
             net = Affine(islands @ self.bus_injection.matrix, islands @ self.bus_injection.constant)
-            about = Description("supply", "MW", "the island of bus" if len(firsts) > 1 else "the grid around bus")
-            balance("power balance", False, about, grid.buses[firsts].tolist(), net)
+            about = Description("supply", "MW", "the island of bus" if firsts.any() else "the grid around bus")
+            places = zip(grid.buses[keys // self.periods].tolist(), (keys % self.periods).tolist(), strict=True)
+            balance("power balance", False, about, places, net)
         start = sum(map(len, sections))
         if gas is not None:
             about = Description("supply", gas.flow_unit, "gas node")
-            balance("gas balance", True, about, list(gas.nodes), self.node_injection(self.gas))
+            balance("gas balance", True, about, product(gas.nodes, range(self.periods)), self.node_injection(self.gas))
         self.gas_balance = np.arange(start, sum(map(len, sections)))
         return sections
 

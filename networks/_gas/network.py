@@ -328,6 +328,11 @@ class GasNetwork:
         return _gas_flow.check_schedule(self, injections, flows, pressures)
 
     @property
+    def _removable(self) -> dict[str, Mapping[GasName, Any]]:
+        """The tables whose elements may be taken out of service, by the word for one."""
+        return {"link": self.links, "well": self.wells}
+
+    @property
     def _density(self) -> float:
         moles = _units.ATMOSPHERE_PA / (_units.GAS_CONSTANT_J_PER_MOL_K * _units.REFERENCE_TEMPERATURE_K)
         return self.density_kg_per_m3 or moles * self.molar_mass_g_per_mol / 1000

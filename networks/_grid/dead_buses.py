@@ -23,11 +23,12 @@ def slack_buses(net: Any) -> list[int]:
     return [bus for rows in slacks for bus in rows.column("bus").tolist()]
 
 
-def dead_buses(net: Any, island: pd.Series) -> Mask:
+def dead_buses(net: Any, island: pd.Series, *, keep_consumers: bool = False) -> Mask:
     """True for each bus of a dead island. `island` numbers the buses in service.
 
     An island with a slack or a DC line is never dead. Any other is, if it has no consumer and something open or out
     of service cuts it off, or if open switches cut it off and its own units cannot run on its consumers.
+    With `keep_consumers`, only the first of those counts.
     """
     count = int(island.max()) + 1
     if count == 1:
@@ -62,7 +63,7 @@ def dead_buses(net: Any, island: pd.Series) -> Mask:
         largest = np.isin(np.arange(count), largest_first[np.unique(group[largest_first], return_index=True)[1]])
         return np.asarray(~has_slack & (np.isin(group, group[has_slack]) | ~largest))
 
-    self_sufficient = (units > 0) & (minimum_mw <= demand_mw)
+    self_sufficient = (units > 0) & (minimum_mw <= demand_mw) | keep_consumers
     dead = np.where(consumers > 0, cut_off(repaired=False) & ~self_sufficient, cut_off(repaired=True)) & ~linked
     return np.asarray(dead[island])
 

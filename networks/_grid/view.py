@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import copy
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Literal
 
@@ -35,6 +36,7 @@ class DcGrid:
     Arrays by bus follow `buses`, and arrays by branch follow `branches`. A branch's label is its index in `net.line`,
     or a tuple such as `("trafo", 3)` or `("trafo3w", 0, "hv")`. Flow is positive from `from_bus` to `to_bus`.
     `dead` marks the buses that are cut off and cannot run as an island. Build a new view after editing the net.
+    `in_service` is true for every branch, except in the grid of a period in which some are taken out.
     """
 
     def __init__(self, net: Any) -> None:
@@ -50,6 +52,7 @@ class DcGrid:
         self.branches = pd.Index(data.labels, dtype=object, tupleize_cols=False, name="branch")
         self.from_bus, self.to_bus = data.from_bus, data.to_bus
         self.circuits, self.rating_mw = data.circuits, data.rating_mw
+        self.in_service: Mask = np.ones(len(self.branches), bool)
         self.flow_min_mw, self.flow_max_mw = self._flow_limits()
 
         # A node is a group of fused buses, or a star point.
@@ -57,13 +60,8 @@ class DcGrid:
         self._node = node[: len(net.bus)][self._live]
         self._start, self._end = node[data.start], node[data.end]
         self._nodes = int(node.max()) + 1
-        island = components(self._nodes, self._start, self._end)
-        self.island: Indices = pd.factorize(island[self._node])[0]
+        self._connect()
         self.dead: Mask = dead_buses(net, pd.Series(self.island, self.buses))
-        self._equations = self._factorise(island)
-        flows, angles = self._equations.shifted(data.shift_radians[:, None])
-        self.shift_mw: Vector = flows[:, 0]
-        self._shift_angles = angles[:, 0]
 
     def position(self, bus: object) -> int:
         """Where a bus stands in `buses`."""
@@ -97,7 +95,7 @@ class DcGrid:
 
     def ptdf(self, branches: Iterable[BranchLabel] | None = None) -> pd.DataFrame:
         """The PTDF as a table, branch by bus, for the branches with these labels or for all."""
-        known = {label: at for at, label in enumerate(self.branches)}
+        known = self._branch_positions
         labels = list(known if branches is None else branches)
         for label in labels:
             if label not in known:
@@ -108,7 +106,9 @@ class DcGrid:
     @cached_property
     def splitting(self) -> Mask:
         """True where losing one circuit of the branch splits an island."""
-        return np.asarray(bridges(self._start, self._end) & (self.circuits == 1))
+        live, found = self.in_service, np.zeros(len(self.branches), bool)
+        found[live] = bridges(self._start[live], self._end[live])
+        return np.asarray(found & (self.circuits == 1))
 
     def outage_factors(self, branch_positions: Sequence[int] | Indices) -> Vector:
         """The change in every branch's flow (rows) when one circuit of each given branch (columns) goes out.
@@ -186,6 +186,44 @@ class DcGrid:
                 )
         return ties
 
+    @cached_property
+    def _branch_positions(self) -> dict[Any, int]:
+        return {label: at for at, label in enumerate(self.branches)}
+
+    def _without(self, branches: Iterable[BranchLabel]) -> DcGrid:
+        """A view in which these branches carry nothing. The buses that this leaves with no consumer are dead."""
+        view = self._view("splitting", "fixed_angles")
+        view.in_service = self.in_service.copy()
+        view.in_service[[self._branch_positions[label] for label in branches]] = False
+        view.flow_min_mw, view.flow_max_mw = view._flow_limits()
+        view._connect()
+        view.dead = self.dead | dead_buses(self.net, pd.Series(view.island, self.buses), keep_consumers=True)
+        return view
+
+    def _rated(self, rating_mw: Mapping[Any, float]) -> DcGrid:
+        """A view with other ratings for these branches."""
+        view = self._view()
+        view.rating_mw = self.rating_mw.copy()
+        view.rating_mw[[self._branch_positions[label] for label in rating_mw]] = list(rating_mw.values())
+        view.flow_min_mw, view.flow_max_mw = view._flow_limits()
+        return view
+
+    def _view(self, *outdated: str) -> DcGrid:
+        """A copy that has the net's units and fixed injections, whichever of its own buses are dead."""
+        view = copy.copy(self)
+        view.__dict__.update({name: getattr(self, name) for name in ("units", "fixed_mw", "storage")})
+        for name in outdated:
+            view.__dict__.pop(name, None)
+        return view
+
+    def _connect(self) -> None:
+        island = components(self._nodes, self._start[self.in_service], self._end[self.in_service])
+        self.island: Indices = pd.factorize(island[self._node])[0]
+        self._equations = self._factorise(island)
+        flows, angles = self._equations.shifted(self._data.shift_radians[:, None])
+        self.shift_mw: Vector = flows[:, 0]
+        self._shift_angles = angles[:, 0]
+
     def _flow_limits(self) -> tuple[Vector, Vector]:
         data = self._data
         angles = np.array([data.min_angle_radians, data.max_angle_radians]) - data.shift_radians
@@ -193,19 +231,19 @@ class DcGrid:
         # Sorted, because a negative reactance turns the largest angle into the smallest flow.
         low, high = np.sort(angles / np.where(rigid, 1, data.radians_per_mw), axis=0)
         impossible = np.where(rigid, (low > 0) | (high < 0), (low > self.rating_mw) | (high < -self.rating_mw))
-        if impossible.any():
+        if (impossible := impossible & self.in_service).any():
             raise InputError(
                 f"Branch {self.branches[int(np.argmax(impossible))]!r}: no flow within its rating keeps its angle "
                 "between min_angle_degree and max_angle_degree. Widen one of the limits."
             )
-        low[rigid], high[rigid] = -np.inf, np.inf
+        low[rigid | ~self.in_service], high[rigid | ~self.in_service] = -np.inf, np.inf
         return np.maximum(low, -self.rating_mw), np.minimum(high, self.rating_mw)
 
     def _factorise(self, island: Indices) -> FlowEquations:
         preferred = self._node[self.buses.get_indexer(slack_buses(self.net))]
         candidates = np.concatenate([preferred, np.arange(self._nodes)])
         references = candidates[np.unique(island[candidates], return_index=True)[1]]
-        reactance = self._data.radians_per_mw
+        reactance = np.where(self.in_service, self._data.radians_per_mw, np.inf)
         try:
             return FlowEquations(self._nodes, self._start, self._end, reactance, references)
         except SingularError:

@@ -36,7 +36,7 @@ class Emissions(Plugin):
         units, output = model.grid.units, model.block("generators").output
         burners = [model.block(name) for name, plugin in model.plugins.items() if isinstance(plugin, GasToPower)]
         fuel = {burner.unit: burner.flow for burner in burners if burner.unit in units}
-        generating = [label for label, unit in units.items() if unit.max_mw > 0]
+        generating = [label for label in units if model.unit_limits(label).highest_mw > 0]
         among = units if hasattr(self.t_per_mwh, "items") else [label for label in generating if label not in fuel]
         rates = numbers(model, self.t_per_mwh, among, "t_per_mwh", "unit", 0)
         per_heat = model.number(self.fuel_t_per_mwh, "fuel_t_per_mwh", minimum=0)
@@ -48,7 +48,7 @@ class Emissions(Plugin):
                 raise InputError(
                     f"unit {label!r} has no CO2 rate. Give one, even of 0, in t_per_mwh or as co2_t_per_mwh."
                 )
-            if rates.get(label) and units[label].min_mw < 0:
+            if rates.get(label) and model.unit_limits(label).lowest_mw < 0:
                 raise InputError(
                     f"unit {label!r} can take power, which would count as negative CO2. Set min_p_mw to 0."
                 )

@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,8 +8,9 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from gridgas.core import Candidate, GasName, InputError, Model, Plugin, Profile, UnitLabel, register
+from gridgas.plugins._coupling.fuel_curve import FuelCurve
 from gridgas.plugins._fields import finite, fraction, idle_units, known
-from gridgas.plugins._power.generators import headroom_mw, running
+from gridgas.plugins._units import headroom_mw, running, starting
 
 
 @register("gas_to_power")
@@ -21,7 +23,9 @@ class GasToPower(Plugin):
         daily    the quantity burnt in each day <= max_per_day
         fuelled  the unit's upward reserve <= what max_flow, and the day's allowance so far, leave for one period
 
-    `heat_rate` is the network's quantity per MWh of electricity, such as kcf/MWh. A unit out of service burns nothing.
+    `heat_rate` is the network's quantity per MWh of electricity, such as kcf/MWh. In place of either, `fuel_curve`
+    gives points of (MW, flow), between which the flow is linear. Each start of a committed unit also burns the quantity
+    `startup_fuel`. A unit out of service burns nothing.
     """
 
     name: str
@@ -32,21 +36,20 @@ class GasToPower(Plugin):
     max_flow: Profile | None = None
     max_per_day: float | None = None
     no_load_flow: float = 0.0
+    fuel_curve: Sequence[tuple[float, float]] | None = None
+    startup_fuel: float = 0.0
 
     def build(self, block: Any, model: Model) -> None:
         gas, units = model.gas, model.grid.units
         block.unit = unit = known(self.unit, units, "unit", "unit", idle_units(model))
         if unit not in units:
             model.note(f"Unit {unit!r} is out of service, so {self.name!r} burns no gas.")
-        elif units[unit].min_mw < 0:
-            raise InputError(
-                f"unit {unit!r} has a minimum of {units[unit].min_mw:g} MW, so would make gas. Set min_p_mw to 0."
-            )
+        elif (lowest_mw := model.unit_limits(unit).lowest_mw) < 0:
+            raise InputError(f"unit {unit!r} has a minimum of {lowest_mw:g} MW, so would make gas. Set min_p_mw to 0.")
         for name, other in model.plugins.items():
             if isinstance(other, GasToPower) and name < self.name and model.block(name).unit == unit:
                 raise InputError(f"unit {unit!r} is fuelled by {name!r} already. Give each unit one GasToPower.")
-        block.flow_per_mw = self._flow_per_mw(model)
-        block.no_load = no_load = model.number(self.no_load_flow, "no_load_flow", minimum=0)
+        block.curve, block.startup_flow = self._curve(model, unit), self._startup_flow(model, unit)
         cap = model.series(
             float("inf") if self.max_flow is None else self.max_flow, "max_flow", minimum=0, infinite=True
         )
@@ -59,9 +62,13 @@ class GasToPower(Plugin):
         model.physics(block.fuel)
         with model.account("converter", other_mw=p_mw):
             model.inject_gas(self.node, model.periods, [-flow for flow in block.flow.values()])
+        block.running_flow = [
+            block.curve.burnt(block, model, p_mw[t], running(model, unit, t)) if unit in units else 0.0
+            for t in model.periods
+        ]
         for t in model.periods:
-            idling = no_load * running(model, unit, t) if no_load and unit in units else 0.0
-            block.fuel[t] = block.flow[t] == block.flow_per_mw * p_mw[t] + idling
+            to_start = block.startup_flow * starting(model, unit, t) if block.startup_flow else 0.0
+            block.fuel[t] = block.flow[t] == block.running_flow[t] + to_start
             model.contribute("gas_burnt_flow", t, block.flow[t])
             model.contribute("gas_fired_mw", t, p_mw[t])
         block.allowed_mw = [[] for _ in model.periods]
@@ -94,21 +101,21 @@ class GasToPower(Plugin):
             for day, hours in by_day.items():
                 per_flow = hours * model.gas.quantity_per_hour
                 burnt[day] = burnt.get(day, 0.0) + per_flow * block.flow[t]
-                block.allowed_mw[t].append((most - burnt[day]) / (per_flow * block.flow_per_mw))
+                block.allowed_mw[t].append((most - burnt[day]) / (per_flow * block.curve.steepest))
         for day in dict.fromkeys(day for by_day in model.hours_by_day for day in by_day):
             block.daily[day] = burnt[day] <= most
 
     def _limit_reserve(self, block: Any, model: Model, cap: list[float]) -> None:
         """Take the capacity that has no fuel out of the upward reserve."""
         unit, block.lacking_mw = block.unit, []
-        max_mw = model.grid.units[unit].max_mw
+        max_mw = model.unit_limits(unit).max_mw
         if self.max_per_day is not None:
             block.unfuelled_mw = pyo.Var(model.periods, bounds=(0, None))
             block.fuelled = pyo.Constraint(pyo.RangeSet(0, max(map(len, block.allowed_mw))), model.periods)
             model.describe(block.fuelled, "reserve with no fuel", "MW", kind=f"{self.name}, limit", listed=False)
         for t in model.periods:
-            above_cap_mw = max_mw - max(0.0, cap[t] - block.no_load) / block.flow_per_mw
-            lacking = [above_cap_mw * running(model, unit, t)] if above_cap_mw > 0 else []
+            on, start = (max(0.0, max_mw[t] - block.curve.most_mw(cap[t] - kept)) for kept in (0.0, block.startup_flow))
+            lacking = [on * running(model, unit, t) + (start - on) * starting(model, unit, t)] if start else []
             lacking += [headroom_mw(model, unit, t) - allowed for allowed in block.allowed_mw[t]]
             block.lacking_mw.append(lacking)
             if self.max_per_day is not None:
@@ -119,12 +126,26 @@ class GasToPower(Plugin):
                 model.contribute("reserve_up_mw", t, -unfuelled)
                 model.contribute(("unfuelled", unit), t, unfuelled)
 
+    def _curve(self, model: Model, unit: Any) -> FuelCurve:
+        no_load = model.number(self.no_load_flow, "no_load_flow", minimum=0)
+        if sum(given is not None for given in (self.efficiency, self.heat_rate, self.fuel_curve)) != 1:
+            raise InputError(
+                f"efficiency is {self.efficiency!r} and heat_rate is {self.heat_rate!r}. "
+                "Give exactly one, or fuel_curve and neither."
+            )
+        if self.fuel_curve is None:
+            return FuelCurve.straight(self._flow_per_mw(model), no_load)
+        return FuelCurve.through(model, self.fuel_curve, no_load, unit)
+
+    def _startup_flow(self, model: Model, unit: Any) -> float:
+        """The start-up fuel, as a flow that lasts for one period."""
+        quantity = model.number(self.startup_fuel, "startup_fuel", minimum=0)
+        if quantity and unit in model.grid.units and unit not in model.block("generators").committed:
+            model.note(f"Unit {unit!r} is not switched by Commitment, so it never burns its startup_fuel.")
+        return quantity / (model.step_h * model.gas.quantity_per_hour)
+
     def _flow_per_mw(self, model: Model) -> float:
         gas = model.gas
-        if (self.efficiency is None) == (self.heat_rate is None):
-            raise InputError(
-                f"efficiency is {self.efficiency!r} and heat_rate is {self.heat_rate!r}. Give exactly one."
-            )
         if self.efficiency is not None:
             return 1 / (fraction(model, self.efficiency, "efficiency") * gas.mw_per_flow)
         flow = model.number(self.heat_rate, "heat_rate", positive=True) / gas.quantity_per_hour
@@ -134,3 +155,9 @@ class GasToPower(Plugin):
                 f"Give it in {gas.quantity_unit} of gas per MWh of electricity."
             )
         return flow
+
+
+def burners(model: Model) -> dict[str, GasToPower]:
+    """The plugins that fuel a unit in service."""
+    fuelling = {name: plugin for name, plugin in model.plugins.items() if isinstance(plugin, GasToPower)}
+    return {name: plugin for name, plugin in fuelling.items() if model.block(name).unit in model.grid.units}

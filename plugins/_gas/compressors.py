@@ -36,7 +36,7 @@ class Compressors(Plugin):
                 grid.position(station.bus)
             except InputError as error:
                 raise InputError(f"compressor {station.name!r}: {error}") from None
-            for t in model.periods:
+            for t in (t for t in model.periods if station.name in network.at[t].links):
                 model.inject_power(station.bus, t, -station.p_mw - station.mw_per_flow * block.flow[station.name, t])
 
     def audit(self, block: Any, model: Model, solution: Candidate) -> None:

@@ -6,6 +6,7 @@ import copy
 import math
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import networkx as nx
@@ -20,13 +21,24 @@ TYPICAL = 10.0  # The network's typical pressure in the model's own unit, so tha
 
 
 class Hydraulics:
-    """Flows, and squared pressures where they matter, of one network. `where` prefixes its elements in messages."""
+    """Flows, and squared pressures where they matter, of one network. `where` prefixes its elements in messages.
 
-    def __init__(self, model: Model, gas: GasNetwork, inject: Callable[[Any, int, Any], None], where: str = "") -> None:
+    `at` has the network of each period: without the links that are out then, nor the pressures that such wells held.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        gas: GasNetwork,
+        inject: Callable[[Any, int, Any], None],
+        where: str = "",
+        lost_well: Any = None,
+    ) -> None:
         self.model, self.gas, self.inject, self.where = model, gas, inject, where
         self.limited = "pressure_limits" in model.plugins
         self.unit = gas.typical_pressure / TYPICAL
         self.links = [link for link in gas.links.values() if link.open]
+        self.at = _by_period(model, gas, lost_well)
         self.flows: dict[Any, list[Any]] = {}
         self.fuel: list[tuple[Any, int, Any]] = []
         self.squared: Any = None
@@ -59,16 +71,17 @@ class Hydraulics:
             model.describe(block.set_flow, "flow", self.gas.flow_unit, kind=f"{self.where}flow control")
         if self.limited or self._has_loop():
             self._add_pressures(block)
-        widest: dict[frozenset[Any], Pipe] = {}
         for link in sorted(passive, key=lambda link: -getattr(link, "weymouth", 0)):
             self.connect(link, [block.flow[link.name, t] for t in periods])
-            twin = (
-                widest.setdefault(frozenset((link.from_node, link.to_node)), link) if isinstance(link, Pipe) else None
-            )
+        widest: dict[tuple[frozenset[Any], int], Pipe] = {}
+        for link in (self.gas.links[name] for name in self.flows):
+            ends = frozenset((link.from_node, link.to_node))
             for t, flow in enumerate(self.flows[link.name]):
-                if link.kind == "flow_control":
+                if link.name not in self.at[t].links:
+                    flow.fix(0)
+                elif link.kind == "flow_control":
                     block.set_flow[link.name, t] = flow == link.min_flow
-                elif isinstance(link, Pipe) and twin is not None and twin is not link:
+                elif isinstance(link, Pipe) and (twin := widest.setdefault((ends, t), link)) is not link:
                     share = link.weymouth / twin.weymouth * (1 if link.from_node == twin.from_node else -1)
                     block.law[link.name, t] = flow == share * block.flow[twin.name, t]
                 elif self.squared is not None:
@@ -81,7 +94,8 @@ class Hydraulics:
             low, high = map(finite, self.gas.links[name].flow_range)
             if (low, high) != (None, None) and self.gas.links[name].kind != "flow_control":
                 for t, flow in enumerate(flows):
-                    block.flow_limit[name, t] = (low, flow, high)
+                    if name in self.at[t].links:
+                        block.flow_limit[name, t] = (low, flow, high)
 
     def add_pressure_limits(self, block: Any) -> None:
         block.floor = pyo.Constraint(index_set(self.gas.nodes), self.model.periods)
@@ -91,7 +105,7 @@ class Hydraulics:
                 rows, "pressure", self.gas.pressure_unit, kind=f"{self.where}gas node", display=self.pressure
             )
         for name, node in self.gas.nodes.items():
-            for t in self.model.periods if node.p_fixed is None else ():
+            for t in (t for t, gas in enumerate(self.at) if gas.nodes[name].p_fixed is None):
                 if node.p_min is not None and self.square(node.p_min) > 0:
                     block.floor[name, t] = self.squared[name, t] >= self.square(node.p_min)
                 if node.p_max is not None and self.square(node.p_max) < 1e8:
@@ -108,7 +122,14 @@ class Hydraulics:
             levels = pd.DataFrame(
                 {n: [self.pressure(self.squared[n, t].value) for t in periods] for n in self.gas.nodes}, periods
             )
-        return self.gas.check_schedule(injections, flows, levels)
+        states = []
+        for gas in dict.fromkeys(self.at):
+            alike = [t for t in periods if self.at[t] is gas]
+            given = flows.loc[alike, flows.columns.isin(gas.links)]
+            states.append(
+                gas.check_schedule(injections.loc[alike], given, levels if levels is None else levels.loc[alike])
+            )
+        return states[0] if len(states) == 1 else _joined(states)
 
     def list_breaches(self, state: GasFlow, solution: Candidate) -> None:
         for row in state.violations.itertuples():
@@ -123,7 +144,7 @@ class Hydraulics:
         block.fixed_pressure = pyo.Constraint(index_set(self.gas.nodes), self.model.periods)
         self.model.physics(block.fixed_pressure)
         for name, node in self.gas.nodes.items():
-            for t in self.model.periods if node.p_fixed is not None else ():
+            for t in (t for t, gas in enumerate(self.at) if gas.nodes[name].p_fixed is not None):
                 block.fixed_pressure[name, t] = self.squared[name, t] == self.square(node.p_fixed or 0.0)
 
     def _law(self, link: Any, flow: Any, t: int) -> Any:
@@ -155,6 +176,35 @@ def reduced(gas: GasNetwork, links: Collection[Any], nodes: Mapping[Any, Any] | 
     view.links = {name: link for name, link in gas.links.items() if name not in links}
     view.nodes = gas.nodes | dict(nodes or {})
     return view
+
+
+def _by_period(model: Model, gas: GasNetwork, lost_well: Any) -> list[GasNetwork]:
+    """A node keeps its fixed pressure unless it has wells, and all of them are out."""
+    links, wells = (
+        {name: live for name in names if not all(live := model.in_service(kind, name))}
+        for kind, names in (("link", gas.links), ("well", gas.wells))
+    )
+    views: dict[tuple[Any, Any], GasNetwork] = {((), ()): gas}
+    found = []
+    for t in model.periods:
+        out = tuple(name for name, live in links.items() if not live[t])
+        dry = tuple(name for name in gas.wells if name == lost_well or (name in wells and not wells[name][t]))
+        if (out, dry) not in views:
+            supplied = {well.node for name, well in gas.wells.items() if name not in dry}
+            released = {gas.wells[name].node for name in dry} - supplied
+            views[out, dry] = reduced(gas, out, {node: replace(gas.nodes[node], p_fixed=None) for node in released})
+        found.append(views[out, dry])
+    return found
+
+
+def _joined(states: list[GasFlow]) -> GasFlow:
+    """The states of several groups of periods as one. A link that a group lacks has no flow there."""
+    flow, pressure, injection = (
+        pd.concat([getattr(state, table) for state in states]).sort_index()
+        for table in ("flow", "pressure", "injection")
+    )
+    broken = [state.violations for state in states if len(state.violations)] or [states[0].violations]
+    return GasFlow(flow.fillna(0.0), pressure, injection, pd.concat(broken, ignore_index=True))
 
 
 def _flow_scale(model: Model) -> float:

@@ -69,9 +69,12 @@ class Linepack(Plugin):
             before = start[name]
             for t in periods:
                 stored = block.stored[name, t]
-                block.holding.add(
-                    stored / (block.per_pressure[name] * network.unit) == p[pipe.from_node, t] + p[pipe.to_node, t]
-                )
+                per_pressure = block.per_pressure[name] * network.unit
+                unknown = t == 0 and not (model.state or initial or any(model.in_service("link", name)))
+                if name in network.at[t].links or unknown:  # Then it is taken to hold what its ends would give it.
+                    block.holding.add(stored / per_pressure == p[pipe.from_node, t] + p[pipe.to_node, t])
+                elif stored is not before:  # Shut at both ends, it keeps its gas.
+                    block.holding.add((stored - before) / per_pressure == 0)
                 with model.account("store", name, kind="pipe", held_gas=start[name]):
                     for node in (pipe.from_node, pipe.to_node):
                         model.inject_gas(node, t, (before - stored) / (2 * model.step_h * gas.quantity_per_hour))
@@ -87,7 +90,8 @@ class Linepack(Plugin):
         gas, pressure = model.gas, recomputed(model, solution).pressure - model.gas.vacuum
         for name, pipe in block.storing.items():
             for t, held in enumerate(block.per_pressure[name] * (pressure[pipe.from_node] + pressure[pipe.to_node])):
-                if abs((stored := block.stored[name, t].value) - held) > 1e-5 * held + 1e-9:
+                stored = block.stored[name, t].value
+                if name in model.block("pipes").network.at[t].links and abs(stored - held) > 1e-5 * held + 1e-9:
                     solution.violation(
                         "linepack against its pressures", name, t, stored, held, kind="pipe", unit=gas.quantity_unit
                     )

@@ -49,6 +49,10 @@ def add_stations(block: Any, network: Hydraulics, kind: str) -> None:
     for station in stations:
         flows = [block.flow[station.name, t] for t in periods]
         for t in periods:
+            if station.name not in network.at[t].links:
+                for variable in ("flow", "bypassed", "idle", "lift")[: 4 if station.name in bypassing else 1]:
+                    block.component(variable)[station.name, t].fix(0)
+                continue
             if station.fuel_share:
                 node = station.from_node if station.fuel_node is None else station.fuel_node
                 network.fuel.append((node, t, station.fuel_share * flows[t]))

@@ -48,6 +48,7 @@ class Wells(Plugin):
             high = model.series(
                 math.inf if well.max_flow is None else well.max_flow, f"max_flow of well {name!r}", infinite=True
             )
+            live = model.in_service("well", name)
             buys = well.takes_surplus or min(low) < 0
             with nullcontext() if buys else model.account("supply", name, kind="well"):
                 model.inject_gas(well.node, model.periods, [block.flow[name, t] for t in model.periods])
@@ -56,7 +57,10 @@ class Wells(Plugin):
                 flow.bounds = (low[t], finite(high[t]))
                 model.contribute("well_flow", t, flow)
                 billed = flow
-                if well.takes_surplus and low[t] == 0:
+                if not live[t]:
+                    flow.bounds = (0, 0)
+                    flow.fix(0)
+                elif well.takes_surplus and low[t] == 0:
                     billed = block.billed[name, t]
                     flow.setlb(-MOST_SURPLUS_MW / gas.mw_per_flow)
                     block.billing.add(billed >= flow)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gridgas.core import Candidate, Model
-from gridgas.plugins._fields import table_and_index
+from gridgas.plugins._fields import periods_by_grid, table_and_index
 
 TOLERANCE_MW = 1e-5  # Ten times what a row may be broken by.
 MOST_NAMED = 5
@@ -25,7 +25,10 @@ def listed(elements: Iterable[tuple[Any, ...]]) -> str:
 def note_default_ratings(model: Model, solution: Candidate) -> None:
     """Name the branches that are at a rating which pandapower would not apply."""
     grid = model.grid
-    full = np.abs(solution.line_flow_mw).max(axis=1) >= grid.rating_mw - TOLERANCE_MW
+    full = np.zeros(len(grid.branches), bool)
+    for view, periods in periods_by_grid(model).items():
+        at_rating = np.abs(solution.line_flow_mw[:, periods]).max(axis=1) >= grid.rating_mw - TOLERANCE_MW
+        full |= at_rating & (view.rating_mw == grid.rating_mw)
     elements = [label if isinstance(label, tuple) else ("line", label) for label in grid.branches[full]]
     unrated = [
         (table, index)
@@ -50,7 +53,7 @@ def note_default_minimums(model: Model) -> None:
         for label, mw in output.items()
         if table_and_index(label)[0] in tables
         and grid.units[label].min_mw < grid.units[label].max_mw
-        and any(abs(variable.value) <= TOLERANCE_MW for variable in mw)
+        and any(abs(variable.value) <= TOLERANCE_MW and not variable.fixed for variable in mw)
     ]
     if resting and len(output) > 1:
         model.note(

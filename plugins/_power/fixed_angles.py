@@ -5,8 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from gridgas.core import Candidate, Model, Plugin, register
 
 _TOLERANCE_MW = 1e-4
@@ -30,12 +28,12 @@ class FixedAngles(Plugin):
             )
 
     def refine(self, block: Any, model: Model, candidate: Candidate) -> None:
-        for bus, (weights, offset) in model.grid.fixed_angles.items():
-            for t in model.periods:
+        for t in model.periods:
+            for bus, (weights, offset) in model.grid_at(t).fixed_angles.items():
                 candidate.limit_injections("fixed_angle", ("bus", bus), t, weights, 0, 0, offset=offset)
 
     def audit(self, block: Any, model: Model, solution: Candidate) -> None:
-        for bus, (weights, offset) in model.grid.fixed_angles.items():
-            excess_mw = weights @ solution.bus_injection_mw + offset
-            for t in np.flatnonzero(abs(excess_mw) > _TOLERANCE_MW).tolist():
-                solution.violation("injection off its fixed angle", bus, t, excess_mw[t], 0, kind="bus", unit="MW")
+        for t in model.periods:
+            for bus, (weights, offset) in model.grid_at(t).fixed_angles.items():
+                if abs(excess_mw := float(weights @ solution.bus_injection_mw[:, t]) + offset) > _TOLERANCE_MW:
+                    solution.violation("injection off its fixed angle", bus, t, excess_mw, 0, kind="bus", unit="MW")

@@ -2,14 +2,18 @@ from __future__ import annotations
 
 import difflib
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+import pandas as pd
 import pyomo.environ as pyo
 
-from gridgas.core import ByUnit, Candidate, InputError, Model, Plugin, register
-from gridgas.plugins._fields import finite, flat, index_set, table_and_index, unit_numbers
+from gridgas.core import ByUnit, Candidate, InputError, Model, Plugin, Profile, register
+from gridgas.plugins._commitment.commitment import Commitment
+from gridgas.plugins._fields import finite, idle_units, index_set, profiles, table_and_index, unit_numbers
 from gridgas.plugins._power.departures import note_default_minimums
+from gridgas.plugins._units import gives_reserve
 
 EXTRA_COLUMNS = (
     "ramp_mw_per_h",
@@ -38,91 +42,143 @@ class Generators(Plugin):
         p_mw    min_mw <= p <= max_mw                                          (3)
         ramp    -ramp_down * step_h <= p[t] - p[t-1] <= ramp_up * step_h       (5), (6)
 
-    The first period has a ramp limit only for units with an `initial_mw`, here or in the net. Units with a finite,
-    positive maximum contribute max_mw - p to the total "reserve_up_mw", and p - min_mw to "reserve_down_mw".
+    `max_mw`, `min_mw` and `bid` replace the net's values, for the units that they name, and may vary in time. `bid`
+    is c1. The first period has a ramp limit only for units with an `initial_mw`, here or in the net. Units with a
+    finite, positive maximum contribute max_mw - p to the total "reserve_up_mw", and p - min_mw to "reserve_down_mw".
     """
 
     initial_mw: ByUnit[float] | None = None
+    max_mw: ByUnit[Profile] | pd.DataFrame | None = None
+    min_mw: ByUnit[Profile] | pd.DataFrame | None = None
+    bid: ByUnit[Profile] | pd.DataFrame | None = None
+
+    def set_availability(self, model: Model) -> None:
+        for field in ("min_mw", "max_mw"):
+            for label, profile in self._profiles(model, field).items():
+                model.limit_unit(label, **{field: math.nan if profile is None else profile})
 
     def build(self, block: Any, model: Model) -> None:
+        units = model.grid.units
+        _note_misspelt_columns(model)
+        initial = None if model.state else unit_numbers(model, self.initial_mw, units, "initial_mw")
+        block.previous_mw, block.previously_out = model.state or (initial, set())
+        block.committed = _committed(model)
+        block.reserving = [label for label in units if gives_reserve(model, label)]
+        self._add_output(block, model)
+        self._add_ramps(block, model)
+        self._add_costs(block, model)
+        limits = [model.unit_limits(label) for label in block.reserving]
+        for t in model.periods:
+            output = pyo.quicksum(block.output[label][t] for label in block.reserving)
+            model.contribute("reserve_up_mw", t, sum(each.max_mw[t] for each in limits) - output)
+            model.contribute("reserve_down_mw", t, output - sum(each.min_mw[t] for each in limits))
+
+    def audit(self, block: Any, model: Model, solution: Candidate) -> None:
+        note_default_minimums(model)
+        _note_narrowed_bounds(block, model)
+
+    def carry(self, block: Any, model: Model, t: int) -> tuple[dict[Any, float], set[Any]]:
+        """Each unit's output, and the units that are out."""
+        out = {label for label in block.output if not model.unit_limits(label).in_service[t]}
+        return {label: output[t].value for label, output in block.output.items()}, out
+
+    def _profiles(self, model: Model, field: str) -> dict[Any, Any]:
+        given = getattr(self, field)
+        return {} if given is None else profiles(given, model.grid.units, field, "unit", idle_units(model))
+
+    def _add_output(self, block: Any, model: Model) -> None:
         units, periods = model.grid.units, model.periods
-        for label, unit in units.items():
-            if not unit.has_cost and unit.min_mw < unit.max_mw:
+        block.p_mw = pyo.Var(index_set(units), periods)
+        block.output = {label: [block.p_mw[label, t] for t in periods] for label in units}
+        model.describe(block.p_mw, "output", "MW", kind="unit")
+        for label, p in block.output.items():
+            limits = model.unit_limits(label)
+            for t, low, high, live in zip(periods, limits.min_mw, limits.max_mw, limits.in_service, strict=True):
+                if not live:
+                    p[t].fix(0)
+                    model.contribute(("offline", label), t, 1)
+                elif label in block.committed:  # Commitment's rows hold it to its limits.
+                    p[t].setlb(0)
+                elif low <= high:
+                    p[t].bounds = (finite(low), finite(high))
+                else:
+                    raise InputError(
+                        f"unit {label!r} has a minimum of {low:g} MW and a maximum of {high:g} MW in period "
+                        f"{model.times[t]}. Give min_mw too or, to stop the unit, use Maintenance."
+                    )
+            model.inject_power(units[label].bus, periods, p)
+
+    def _add_ramps(self, block: Any, model: Model) -> None:
+        """An outage stops a unit from any output. It comes back within one ramp of zero, or at its minimum."""
+        block.ramp = pyo.Constraint(index_set(model.grid.units), model.periods)
+        model.describe(block.ramp, "ramp", "MW", kind="unit")
+        for label, unit in model.grid.units.items():
+            up, down = unit.ramp_up_mw_per_h * model.step_h, unit.ramp_down_mw_per_h * model.step_h
+            if label in block.committed or min(up, down) == math.inf:
+                continue
+            p, (low, high, live, *_) = block.output[label], model.unit_limits(label)
+            before, was_live = [block.previous_mw.get(label), *p], [label not in block.previously_out, *live]
+            for t in (t for t in model.periods if live[t] and before[t] is not None):
+                if not was_live[t]:
+                    block.ramp[label, t] = (finite(min(-down, high[t])), p[t], finite(max(up, low[t])))
+                elif t == 0 or up < high[t] - low[t - 1] or down < high[t - 1] - low[t]:
+                    block.ramp[label, t] = (finite(-down), p[t] - before[t], finite(up))
+
+    def _add_costs(self, block: Any, model: Model) -> None:
+        units, p, bids = model.grid.units, block.output, self._bids(model)
+        live = {label: model.unit_limits(label).in_service for label in units}
+        block.piecewise = dict.fromkeys(label for label, unit in units.items() if unit.segments and label not in bids)
+        if block.piecewise:
+            block.piecewise_cost = pyo.Var(index_set(block.piecewise), model.periods)
+            block.segments = pyo.ConstraintList()
+            model.physics(block.segments)
+        for t in model.periods:
+            prices = ((label, bids[label][t] if label in bids else unit.cost[1]) for label, unit in units.items())
+            model.add_cost(t, sum(unit.cost[0] for label, unit in units.items() if live[label][t]))
+            model.add_cost(t, pyo.quicksum(price * p[label][t] for label, price in prices if price))
+            model.add_cost(t, pyo.quicksum(u.cost[2] * p[label][t] ** 2 for label, u in units.items() if u.cost[2]))
+            model.add_cost(t, pyo.quicksum(block.piecewise_cost[label, t] for label in block.piecewise))
+            for label in (label for label in block.piecewise if label not in block.committed):
+                for slope, intercept in units[label].segments if live[label][t] else [(0.0, 0.0)]:
+                    block.segments.add(block.piecewise_cost[label, t] >= slope * p[label][t] + intercept)
+
+    def _bids(self, model: Model) -> dict[Any, list[float]]:
+        given = self._profiles(model, "bid")
+        for label, unit in model.grid.units.items():
+            limits = model.unit_limits(label)
+            if label in given and unit.segments:
+                model.note(f"The bid of unit {label!r} replaces all of its piecewise cost.")
+            if label not in given and not unit.has_cost and limits.lowest_mw < limits.highest_mw:
                 table, index = table_and_index(label)
                 raise InputError(
                     f"unit {label!r} has no cost. Give it one, even of 0: as a bid in a case folder, or with "
                     f"pandapower.create_poly_cost(net, {index}, {table!r}, cp1_eur_per_mw=...)."
                 )
-        _note_misspelt_columns(model)
-        block.previous_mw = model.state or unit_numbers(model, self.initial_mw, units, "initial_mw")
-        block.reserving = [
-            label for label, u in units.items() if 0 < u.max_mw < math.inf and -math.inf < u.min_mw < u.max_mw
-        ]
-        block.p_mw = pyo.Var(index_set(units), periods)
-        block.output = p = {label: [block.p_mw[label, t] for t in periods] for label in units}
-        for label, unit in units.items():
-            for variable in p[label]:
-                variable.bounds = (finite(unit.min_mw), finite(unit.max_mw))
-            model.inject_power(unit.bus, periods, p[label])
-        model.describe(block.p_mw, "output", "MW", kind="unit")
-        self._add_ramps(block, model)
-        self._add_costs(block, model)
-        most, least = (sum(getattr(units[label], end) for label in block.reserving) for end in ("max_mw", "min_mw"))
-        for t in periods:
-            output = pyo.quicksum(p[label][t] for label in block.reserving)
-            model.contribute("reserve_up_mw", t, most - output)
-            model.contribute("reserve_down_mw", t, output - least)
-
-    def audit(self, block: Any, model: Model, solution: Candidate) -> None:
-        note_default_minimums(model)
-
-    def carry(self, block: Any, model: Model, t: int) -> dict[Any, float]:
-        return {label: output[t].value for label, output in block.output.items()}
-
-    def _add_ramps(self, block: Any, model: Model) -> None:
-        rows = {}
-        for label, unit in model.grid.units.items():
-            up, down = unit.ramp_up_mw_per_h * model.step_h, unit.ramp_down_mw_per_h * model.step_h
-            p, key, low, high = block.output[label], flat(label), finite(-down), finite(up)
-            if label in block.previous_mw and min(up, down) < math.inf:
-                rows[*key, 0] = (low, p[0] - block.previous_mw[label], high)
-            if min(up, down) < unit.max_mw - unit.min_mw:
-                rows |= {(*key, t): (low, p[t] - p[t - 1], high) for t in model.periods[1:]}
-        block.ramp = pyo.Constraint(
-            index_set(model.grid.units), model.periods, rule=lambda _, *index: rows.get(index, pyo.Constraint.Skip)
-        )
-        model.describe(block.ramp, "ramp", "MW", kind="unit")
-
-    def _add_costs(self, block: Any, model: Model) -> None:
-        units, p = model.grid.units, block.output
-        piecewise = [label for label, unit in units.items() if unit.segments]
-        if piecewise:
-            block.piecewise_cost = pyo.Var(index_set(piecewise), model.periods)
-            block.segments = pyo.ConstraintList()
-            model.physics(block.segments)
-        for t in model.periods:
-            model.add_cost(t, sum(unit.cost[0] for unit in units.values()))
-            model.add_cost(t, pyo.quicksum(unit.cost[1] * p[label][t] for label, unit in units.items()))
-            model.add_cost(t, pyo.quicksum(u.cost[2] * p[label][t] ** 2 for label, u in units.items() if u.cost[2]))
-            for label in piecewise:
-                model.add_cost(t, block.piecewise_cost[label, t])
-                for slope, intercept in units[label].segments:
-                    block.segments.add(block.piecewise_cost[label, t] >= slope * p[label][t] + intercept)
+        return {label: model.series(bid, f"bid of unit {label!r}") for label, bid in given.items()}
 
 
-def running(model: Model, label: Any, t: int) -> Any:
-    """1 while a unit is on and 0 while it is off, as an expression."""
-    return 1 - model.total(("offline", label), t)
+def _committed(model: Model) -> set[Any]:
+    """The units that may be off. A fault in the list is Commitment's to report, once it is built."""
+    found: set[Any] = set()
+    for plugin in model.plugins.values():
+        if isinstance(plugin, Commitment):
+            with suppress(InputError):
+                found.update(plugin.committed(model))
+    return found
 
 
-def headroom_mw(model: Model, label: Any, t: int) -> Any:
-    """How far a unit that gives reserve is under its maximum."""
-    return model.grid.units[label].max_mw * running(model, label, t) - model.block("generators").output[label][t]
-
-
-def footroom_mw(model: Model, label: Any, t: int) -> Any:
-    """How far a unit that gives reserve is above its minimum."""
-    return model.block("generators").output[label][t] - model.grid.units[label].min_mw * running(model, label, t)
+def _note_narrowed_bounds(block: Any, model: Model) -> None:
+    """Another plugin may hold a unit back through its variable, which the reserve knows nothing of."""
+    if any(hasattr(plugin, "requirement_mw") or hasattr(plugin, "up_mw") for plugin in model.plugins.values()):
+        for label in block.reserving:
+            most = (p.value if p.fixed else p.ub for p in block.output[label])
+            if any(
+                mw is not None and mw < limit for mw, limit in zip(most, model.unit_limits(label).max_mw, strict=True)
+            ):
+                model.note(
+                    f"A plugin holds unit {label!r} under its maximum through p_mw, yet all of its capacity counts as "
+                    "reserve. Use Maintenance or Generators(max_mw=...), or model.limit_unit in set_availability."
+                )
 
 
 def _note_misspelt_columns(model: Model) -> None:

@@ -1,11 +1,15 @@
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from gridgas.core import Candidate, Model, Plugin, register
+from gridgas.core import BranchLabel, Candidate, Model, Plugin, Profile, register
+from gridgas.networks import DcGrid
+from gridgas.plugins._fields import idle_branches, periods_by_grid, profiles
 from gridgas.plugins._power.departures import note_default_ratings
 
 TOLERANCE_MW = 1e-6
@@ -19,26 +23,55 @@ class LineLimits(Plugin):
 
         flow    flow_min_mw <= PTDF @ injections <= flow_max_mw        (9)
 
-    A row is added only once a candidate breaks it, so only those rows of the PTDF are ever computed.
+    `rating_mw` replaces the net's rating of the branches that it names, and may vary in time. A row is added only once
+    a candidate breaks it, so only those rows of the PTDF are ever computed.
     """
+
+    rating_mw: Mapping[BranchLabel, Profile] | pd.DataFrame | None = None
+
+    def set_availability(self, model: Model) -> None:
+        for label, rating_mw in self._ratings(model).items():
+            model.rate_branch(label, rating_mw)
 
     def build(self, block: Any, model: Model) -> None:
         block.ptdf = {}
 
     def refine(self, block: Any, model: Model, candidate: Candidate) -> None:
-        grid, flow = model.grid, candidate.line_flow_mw
-        excess = np.maximum(flow - grid.flow_max_mw[:, None], grid.flow_min_mw[:, None] - flow)
-        broken = worst_by_period(
-            excess, grid.rating_mw, max(ROWS_PER_PERIOD, len(block.ptdf) // (5 * len(model.periods)))
-        )
-        new = sorted({at for at, _ in broken} - set(block.ptdf))
-        block.ptdf.update(zip(new, grid.ptdf_rows(new) if new else (), strict=True))
-        for at, t in broken:
+        most = max(ROWS_PER_PERIOD, len(block.ptdf) // (5 * len(model.periods)))
+        for grid, at, t, weights in overloads(model, candidate.line_flow_mw, block.ptdf, most):
             limits = grid.flow_min_mw[at], grid.flow_max_mw[at]
-            candidate.limit_injections("flow", grid.branches[at], t, block.ptdf[at], *limits, offset=grid.shift_mw[at])
+            candidate.limit_injections("flow", grid.branches[at], t, weights, *limits, offset=grid.shift_mw[at])
 
     def audit(self, block: Any, model: Model, solution: Candidate) -> None:
+        given = self._ratings(model)
+        rated = [at for at, label in enumerate(model.grid.branches) if label in given]
         note_default_ratings(model, solution)
+        if rated:
+            ratings = [model.grid_at(t).rating_mw[rated] for t in model.periods]
+            solution.publish("rating_mw", pd.DataFrame(ratings, columns=model.grid.branches[rated]), "MW")
+
+    def _ratings(self, model: Model) -> dict[Any, Any]:
+        if self.rating_mw is None:
+            return {}
+        return profiles(self.rating_mw, dict.fromkeys(model.grid.branches), "rating_mw", "branch", idle_branches(model))
+
+
+def overloads(model: Model, flow_mw: Any, ptdf: dict[Any, Any], most: int) -> Iterator[tuple[DcGrid, int, int, Any]]:
+    """Up to `most` in each period: its grid, the branch's position, the period, and the branch's row of the PTDF.
+
+    `ptdf` keeps the rows that have been computed so far.
+    """
+    for grid, periods in periods_by_grid(model).items():
+        broken = worst_by_period(excess_mw(grid, flow_mw[:, periods]), grid.rating_mw, most)
+        topology = grid.in_service.tobytes()
+        new = sorted({at for at, _ in broken if (topology, at) not in ptdf})
+        ptdf.update(zip(((topology, at) for at in new), grid.ptdf_rows(new) if new else (), strict=True))
+        yield from ((grid, at, periods[column], ptdf[topology, at]) for at, column in broken)
+
+
+def excess_mw(grid: DcGrid, flow_mw: Any) -> Any:
+    """By branch and period, how far the flow is beyond the nearer of its limits."""
+    return np.maximum(flow_mw - grid.flow_max_mw[:, None], grid.flow_min_mw[:, None] - flow_mw)
 
 
 def worst_by_period(excess: Any, rating: Any, most: int) -> list[tuple[int, int]]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridgas.core import Candidate, InputError, Model, Plugin, Profile, register
-from gridgas.plugins._fields import known
+from gridgas.plugins._fields import known, periods_by_grid
 from gridgas.plugins._power.departures import listed
 
 ByLoad: TypeAlias = Profile | Mapping[int, Profile] | pd.DataFrame
@@ -44,6 +44,10 @@ class Loads(Plugin):
         stores = grid.storage[~dark[grid.buses.get_indexer(grid.storage["bus"])]]
         block.storage_mw = _storage_mw(model, stores)
         np.add.at(net, grid.buses.get_indexer(stores["bus"]), stores[["p_mw"]].to_numpy())
+        for view, periods in periods_by_grid(model).items():
+            cut_off = view.dead & ~grid.dead  # By branches that are out. Such a bus has no load.
+            net[np.ix_(np.flatnonzero(cut_off), periods)] = 0
+            block.storage_mw.loc[periods, cut_off[grid.buses.get_indexer(stores["bus"])]] = 0.0
         for index, bus in stores["bus"].items():
             with model.account("store", index, kind="storage", held_mwh=_charge_mwh(grid.net.storage.loc[index])):
                 model.inject_power(bus, model.periods, -block.storage_mw[index].to_numpy())

@@ -38,6 +38,12 @@ class Renewable(Plugin):
             model.contribute(f"{self.resource}_available_mw", t, forecast[t])
             model.contribute(f"{self.resource}_used_mw", t, block.p_mw[t])
 
+    def reserve_limits_mw(self, block: Any, model: Model, direction: str, t: int) -> list[Any]:
+        """It can rise by what it curtails and no other plugin takes, and fall to zero."""
+        if direction == "down":
+            return [block.p_mw[t]]
+        return [block.curtailed_mw[t] - model.total(("diverted", self.name), t)]
+
 
 @register("wind")
 @dataclass(frozen=True)

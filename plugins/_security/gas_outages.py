@@ -1,7 +1,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -91,14 +91,13 @@ class GasOutages(Plugin):
     def _add_outage(self, case: Any, model: Model, kind: str, lost: Any) -> None:
         gas, periods, where = model.block("pipes").network.gas, model.periods, f"after losing {kind} {lost}, "
         wells = {name: well for name, well in gas.wells.items() if (kind, name) != ("well", lost)}
-        released = {gas.wells[lost].node} - {well.node for well in wells.values()} if kind == "well" else set()
-        nodes = {node: replace(gas.nodes[node], p_fixed=None) for node in released}
         terms: dict[tuple[Any, int], list[Any]] = {(node, t): [] for node in gas.nodes for t in periods}
         case.network = network = Hydraulics(
             model,
-            reduced(gas, [] if kind == "well" else [lost], nodes),
+            reduced(gas, [] if kind == "well" else [lost]),
             lambda node, t, flow: terms[node, t].append(flow),
             where,
+            lost if kind == "well" else None,
         )
         network.add_pipes(case)
         for station in ("compressor", "regulator"):
@@ -115,6 +114,8 @@ class GasOutages(Plugin):
         for (name, t), supply in case.supply.items():
             low, high = model.block("wells").flow[name, t].bounds
             supply.bounds = (min(low, 0), None if high is None else max(high, 0))
+            if not model.in_service("well", name)[t]:
+                supply.fix(0)
             case.recourse.append((wells[name].node, t, supply))
         case.redispatch = Redispatch(case, model, where)
         case.recourse += case.redispatch.fuel

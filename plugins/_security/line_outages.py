@@ -15,7 +15,8 @@ from gridgas.core import (
     Plugin,
     register,
 )
-from gridgas.plugins._fields import selection
+from gridgas.networks import DcGrid
+from gridgas.plugins._fields import idle_branches, periods_by_grid, selection
 from gridgas.plugins._power.line_limits import worst_by_period
 
 ROWS_PER_PERIOD = 40
@@ -43,45 +44,49 @@ class LineOutages(Plugin):
         positions = {label: at for at, label in enumerate(grid.branches)}
         listed: Iterable[Any] = positions
         if self.branches is not None:
-            listed = selection(self.branches, dict.fromkeys([*positions, *_in_tables(model)]), "branches", "branch")
-        lost = np.array([positions[label] for label in listed if label in positions], dtype=np.intp)
-        block.lost, block.splitting = lost[~grid.splitting[lost]], lost[grid.splitting[lost]]
-        block.rating_mw, block.factors, block.weights = self._rating(model), {}, {}
-        if len(block.splitting):
-            names = ", ".join(_name(label) for label in grid.branches[block.splitting[:8]]) + ", ..." * (
-                len(block.splitting) > 8
-            )
-            model.note(f"{len(block.splitting)} of the outages would split the grid, and are not secured: {names}.")
+            listed = selection(self.branches, positions, "branches", "branch", idle_branches(model))
+        lost, kept = np.array([positions[label] for label in listed], dtype=np.intp), {}  # type: ignore[var-annotated]
+        block.screens = []
+        for view, periods in periods_by_grid(model).items():
+            factors, weights = kept.setdefault(view.in_service.tobytes(), ({}, {}))
+            secured = lost[view.in_service[lost] & ~view.splitting[lost]]
+            block.screens.append(_Screen(view, periods, secured, self._rating(model, view), factors, weights))
+        block.room = KEPT_FACTORS // len(kept)
+        block.splitting = lost[np.any([screen.grid.splitting[lost] for screen in block.screens], axis=0)]
+        for splitting, when in (
+            (lost[grid.splitting[lost]], ""),
+            (block.splitting[~grid.splitting[block.splitting]], " while other branches are out"),
+        ):
+            if len(splitting):
+                names = ", ".join(map(_name, grid.branches[splitting[:8]])) + ", ..." * (len(splitting) > 8)
+                model.note(f"{len(splitting)} of the outages would split the grid{when}, and are not secured: {names}.")
 
     def refine(self, block: Any, model: Model, candidate: Candidate) -> None:
-        grid = model.grid
-        excess, _, cause = _worst_outages(block, model, candidate.line_flow_mw)
-        broken = [(at, int(cause[at, t]), t) for at, t in worst_by_period(excess, block.rating_mw, ROWS_PER_PERIOD)]
-        if new := sorted({(at, lost) for at, lost, _ in broken} - set(block.weights)):
-            watched, lost_ones = np.array(new).T
-            factors = grid.outage_factors(lost_ones)[watched, np.arange(len(new))]
-            weights = grid.ptdf_rows(watched) + factors[:, None] * grid.ptdf_rows(lost_ones)
-            offsets = grid.shift_mw[watched] + factors * grid.shift_mw[lost_ones]
-            block.weights.update(zip(new, zip(weights, offsets, strict=True), strict=True))
-        for at, lost, t in broken:
-            (row, offset), limit = block.weights[at, lost], _limit(block, model, at, lost)
-            candidate.limit_injections(
-                "flow_after_outage", _pair(model, at, lost), t, row, -limit, limit, offset=offset
-            )
+        for screen in block.screens:
+            excess, _, cause = screen.worst_outages(candidate.line_flow_mw, block.room)
+            worst = worst_by_period(excess, screen.rating_mw, ROWS_PER_PERIOD)
+            broken = [(at, int(cause[at, column]), screen.periods[column]) for at, column in worst]
+            screen.find_weights({(at, lost) for at, lost, _ in broken})
+            for at, lost, t in broken:
+                (row, offset), limit = screen.weights[at, lost], screen.limit(at, lost)
+                candidate.limit_injections(
+                    "flow_after_outage", _pair(model, at, lost), t, row, -limit, limit, offset=offset
+                )
 
     def audit(self, block: Any, model: Model, solution: Candidate) -> None:
-        grid = model.grid
-        excess, flow, cause = _worst_outages(block, model, solution.line_flow_mw, exact=True)
-        for at, t in zip(*np.nonzero(excess > 1e-6 * (10 + block.rating_mw[:, None])), strict=True):
-            limit = np.sign(flow[at, t]) * _limit(block, model, at, cause[at, t])
-            solution.violation(
-                "flow after outage", _pair(model, at, cause[at, t]), t, flow[at, t], limit, kind="line", unit="MW"
-            )
-        solution.publish("worst_flow_mw", pd.DataFrame(flow.T, columns=grid.branches), "MW")
+        grid, worst_mw = model.grid, solution.line_flow_mw.copy()
+        for screen in block.screens:
+            excess, flow, cause = screen.worst_outages(solution.line_flow_mw, block.room, exact=True)
+            worst_mw[:, screen.periods] = flow
+            for at, column in zip(*np.nonzero(excess > 1e-6 * (10 + screen.rating_mw[:, None])), strict=True):
+                mw, lost, t = flow[at, column], cause[at, column], screen.periods[column]
+                limit = np.sign(mw) * screen.limit(at, lost)
+                solution.violation("flow after outage", _pair(model, at, lost), t, mw, limit, kind="line", unit="MW")
+        solution.publish("worst_flow_mw", pd.DataFrame(worst_mw.T, columns=grid.branches), "MW")
         solution.publish("splitting", pd.Series(True, grid.branches[block.splitting], name="splitting", dtype=bool))
 
-    def _rating(self, model: Model) -> Any:
-        grid, given = model.grid, self.emergency_rating
+    def _rating(self, model: Model, grid: DcGrid) -> Any:
+        given = self.emergency_rating
         if not isinstance(given, str):
             if model.number(given, "emergency_rating", positive=True) > 10:
                 raise InputError(f"emergency_rating is {given:g}. Give a multiple, such as 1.3 for 130%.")
@@ -96,49 +101,56 @@ class LineOutages(Plugin):
         return np.where(np.isnan(rating), grid.rating_mw, rating)
 
 
-def _in_tables(model: Model) -> list[Any]:
-    """Every branch of the net, in service or not. A closed switch that fuses two buses is in service, but no branch."""
-    net, buses = model.grid.net, model.grid.buses
-    couplers = net.switch[net.switch["et"] == "b"]
-    closed = couplers["closed"].astype(bool) & couplers["bus"].isin(buses) & couplers["element"].isin(buses)
-    return [
-        *net.line.index.tolist(),
-        *((table, index) for table in ("trafo", "impedance") for index in net[table].index.tolist()),
-        *(("trafo3w", index, side) for index in net.trafo3w.index.tolist() for side in ("hv", "mv", "lv")),
-        *(("switch", index) for index in couplers.index[~closed].tolist()),
-    ]
+@dataclass(frozen=True)
+class _Screen:
+    """The outages of the grid of some periods. Grids that differ only in their ratings share the last two fields."""
 
+    grid: DcGrid
+    periods: list[int]
+    lost: Any
+    rating_mw: Any
+    factors: dict[int, Any]
+    weights: dict[tuple[int, int], tuple[Any, float]]
 
-def _worst_outages(block: Any, model: Model, flow: Any, *, exact: bool = False) -> tuple[Any, Any, Any]:
-    """By branch and period: the largest excess over its rating after any outage, the flow then, and that outage.
+    def worst_outages(self, flow: Any, room: int, *, exact: bool = False) -> tuple[Any, Any, Any]:
+        """By branch and each of these periods: the largest excess after any outage, the flow then, and that outage.
 
-    Unless `exact`, branches that no outage can overload are passed over.
-    """
-    grid, rating = model.grid, np.minimum(block.rating_mw, 1e12)
-    excess, after, cause = np.full(flow.shape, -np.inf), flow.copy(), np.zeros(flow.shape, np.intp)
-    peak = np.abs(flow).max(axis=1)
-    for first in range(0, len(block.lost), CHUNK):
-        lost = block.lost[first : first + CHUNK]
-        factors = block.factors[first] if first in block.factors else grid.outage_factors(lost)
-        if len(block.lost) * len(flow) <= KEPT_FACTORS:
-            block.factors[first] = factors
-        limits = np.repeat(rating[:, None], len(lost), axis=1)
-        limits[lost, np.arange(len(lost))] *= np.where(grid.circuits[lost] > 1, 1 - 1 / grid.circuits[lost], 1e12)
-        at_risk = np.flatnonzero(exact | (peak[:, None] + np.abs(factors) * peak[lost] > limits).any(axis=1))
-        factors, limits, rows = factors[at_risk], limits[at_risk], np.arange(len(at_risk))
-        for t in model.periods:
-            flows = flow[at_risk, t, None] + factors * flow[lost, t]
-            over = np.abs(flows) - limits
-            worst = over.argmax(axis=1)
-            worse = over[rows, worst] > excess[at_risk, t]
-            at, picked = at_risk[worse], (rows[worse], worst[worse])
-            excess[at, t], after[at, t], cause[at, t] = over[picked], flows[picked], lost[worst[worse]]
-    return excess, after, cause
+        Unless `exact`, branches that no outage can overload are passed over. Up to `room` factors are kept.
+        """
+        grid, rating, flow = self.grid, np.minimum(self.rating_mw, 1e12), flow[:, self.periods]
+        excess, after, cause = np.full(flow.shape, -np.inf), flow.copy(), np.zeros(flow.shape, np.intp)
+        peak = np.abs(flow).max(axis=1)
+        for first in range(0, len(self.lost), CHUNK):
+            lost = self.lost[first : first + CHUNK]
+            factors = self.factors[first] if first in self.factors else grid.outage_factors(lost)
+            if len(self.lost) * len(flow) <= room:
+                self.factors[first] = factors
+            limits = np.repeat(rating[:, None], len(lost), axis=1)
+            circuits, own = grid.circuits[lost], (lost, np.arange(len(lost)))
+            limits[own] = np.where(circuits > 1, limits[own] * (1 - 1 / circuits), 1e24)
+            at_risk = np.flatnonzero(exact | (peak[:, None] + np.abs(factors) * peak[lost] > limits).any(axis=1))
+            factors, limits, rows = factors[at_risk], limits[at_risk], np.arange(len(at_risk))
+            for t in range(len(self.periods)):
+                flows = flow[at_risk, t, None] + factors * flow[lost, t]
+                over = np.abs(flows) - limits
+                worst = over.argmax(axis=1)
+                worse = over[rows, worst] > excess[at_risk, t]
+                at, picked = at_risk[worse], (rows[worse], worst[worse])
+                excess[at, t], after[at, t], cause[at, t] = over[picked], flows[picked], lost[worst[worse]]
+        return excess, after, cause
 
+    def find_weights(self, pairs: set[tuple[int, int]]) -> None:
+        """For each watched and lost branch, the flow after that outage as weights on the injections, and an offset."""
+        if new := sorted(pairs - set(self.weights)):
+            grid, (watched, lost) = self.grid, np.array(new).T
+            factors = grid.outage_factors(lost)[watched, np.arange(len(new))]
+            weights = grid.ptdf_rows(watched) + factors[:, None] * grid.ptdf_rows(lost)
+            offsets = grid.shift_mw[watched] + factors * grid.shift_mw[lost]
+            self.weights.update(zip(new, zip(weights, offsets, strict=True), strict=True))
 
-def _limit(block: Any, model: Model, at: int, lost: int) -> float:
-    """A branch that loses one of its own circuits loses that share of its rating."""
-    return float(block.rating_mw[at] * (1 - (at == lost) / model.grid.circuits[at]))
+    def limit(self, at: int, lost: int) -> float:
+        """A branch that loses one of its own circuits loses that share of its rating."""
+        return float(self.rating_mw[at] * (1 - (at == lost) / self.grid.circuits[at]))
 
 
 def _pair(model: Model, at: int, lost: int) -> str:

@@ -10,17 +10,11 @@ import pyomo.environ as pyo
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
 from gridgas.core import Candidate, Model
-from gridgas.plugins._coupling.gas_to_power import GasToPower
-from gridgas.plugins._fields import finite, index_set
-from gridgas.plugins._power.generators import footroom_mw, headroom_mw, running
-from gridgas.plugins._power.line_limits import ROWS_PER_PERIOD, worst_by_period
-from gridgas.plugins._security.response import add_transfers, by_island, outside_reserve
-
-
-def burners(model: Model) -> dict[str, GasToPower]:
-    """The plugins that fuel a unit in service."""
-    fuelling = {name: plugin for name, plugin in model.plugins.items() if isinstance(plugin, GasToPower)}
-    return {name: plugin for name, plugin in fuelling.items() if model.block(name).unit in model.grid.units}
+from gridgas.plugins._coupling.gas_to_power import burners
+from gridgas.plugins._fields import finite, index_set, periods_by_grid
+from gridgas.plugins._power.line_limits import ROWS_PER_PERIOD, excess_mw, overloads
+from gridgas.plugins._security.response import add_transfers, by_island, islands, outside_reserve
+from gridgas.plugins._units import footroom_mw, headroom_mw, room_mw, running
 
 
 class Redispatch:
@@ -45,14 +39,10 @@ class Redispatch:
             self._add_outside_reserve(case)
             self._add_balances(case)
 
-    def limit_flows(self, candidate: Candidate, title: str, ptdf: dict[int, Any]) -> None:
+    def limit_flows(self, candidate: Candidate, title: str, ptdf: dict[Any, Any]) -> None:
         """Add the limits of the branches that this redispatch overloads. `ptdf` keeps the rows computed so far."""
-        grid = self.model.grid
-        broken = worst_by_period(self._excess_mw(self._flows_mw(candidate)), grid.rating_mw, ROWS_PER_PERIOD)
-        new = sorted({at for at, _ in broken} - set(ptdf))
-        ptdf.update(zip(new, grid.ptdf_rows(new) if new else (), strict=True))
-        for at, t in broken:
-            weights, limits = ptdf[at], (grid.flow_min_mw[at], grid.flow_max_mw[at])
+        for grid, at, t, weights in overloads(self.model, self._flows_mw(candidate), ptdf, ROWS_PER_PERIOD):
+            limits = grid.flow_min_mw[at], grid.flow_max_mw[at]
             change = pyo.quicksum(float(weights[bus]) * mw for bus, mw in self.moves[t])
             element = f"{_name(grid.branches[at])} after losing {title}"
             candidate.limit_injections(
@@ -61,48 +51,54 @@ class Redispatch:
 
     def list_overloads(self, solution: Candidate, title: str) -> None:
         """From bus angles, and not from the rows that the solve used."""
-        grid, flows = self.model.grid, self._flows_mw(solution)
-        for at, t in zip(*np.nonzero(self._excess_mw(flows) > 1e-6 * (10 + np.abs(flows))), strict=True):
-            limit = np.clip(flows[at, t], grid.flow_min_mw[at], grid.flow_max_mw[at])
-            element = f"{_name(grid.branches[at])} after losing {title}"
-            solution.violation("flow after outage", element, t, flows[at, t], limit, kind="line", unit="MW")
+        all_flows = self._flows_mw(solution)
+        for grid, periods in periods_by_grid(self.model).items():
+            flows = all_flows[:, periods]
+            for at, column in zip(*np.nonzero(excess_mw(grid, flows) > 1e-6 * (10 + np.abs(flows))), strict=True):
+                mw, element = flows[at, column], f"{_name(grid.branches[at])} after losing {title}"
+                limit = np.clip(mw, grid.flow_min_mw[at], grid.flow_max_mw[at])
+                solution.violation("flow after outage", element, periods[column], mw, limit, kind="line", unit="MW")
 
     def _flows_mw(self, candidate: Candidate) -> Any:
         injection = candidate.bus_injection_mw.copy()
         for t, moves in enumerate(self.moves):
             for at, mw in moves:
                 injection[at, t] += pyo.value(mw)
-        return self.model.grid.flows(injection)
-
-    def _excess_mw(self, flows: Any) -> Any:
-        grid = self.model.grid
-        return np.maximum(flows - grid.flow_max_mw[:, None], grid.flow_min_mw[:, None] - flows)
+        flows = np.zeros_like(candidate.line_flow_mw)
+        for grid, periods in periods_by_grid(self.model).items():
+            flows[:, periods] = grid.flows(injection[:, periods])
+        return flows
 
     def _add_gas_fired(self, case: Any) -> None:
         """A unit that runs short of fuel falls at once, whatever its ramp. One that trips burns nothing at all."""
         model, generators = self.model, self.model.block("generators")
-        fired = {name: (model.block(name), model.grid.units[model.block(name).unit]) for name in self.burners}
-        if tripping := [name for name, (burner, unit) in fired.items() if unit.min_mw or burner.no_load]:
+        fired = {name: model.block(name) for name in self.burners}
+        tripping = [
+            name for name, burner in fired.items() if any(model.unit_limits(burner.unit).min_mw) or burner.curve.idling
+        ]
+        if tripping:
             case.tripped, case.output_mw = (pyo.Var(index_set(tripping), model.periods, bounds=(0, None)) for _ in "ab")
             model.describe(case.output_mw, "output", "MW")
         for (name, t), change in case.change_mw.items():
-            burner, unit = fired[name]
-            output, fuel = generators.output[burner.unit][t] + change, burner.flow_per_mw * change
-            case.room.add(change <= (self._upward_mw(burner.unit, t) if burner.unit in generators.reserving else 0))
+            burner, label = fired[name], fired[name].unit
+            unit, limits = model.grid.units[label], model.unit_limits(label)
+            output, on = generators.output[label][t] + change, running(model, label, t)
+            case.room.add(change <= (room_mw(model, "up", label, t) if label in generators.reserving else 0))
             change.setub(finite(unit.ramp_up_mw_per_h * model.step_h))
             if name in tripping:
-                tripped, on = case.tripped[name, t], running(model, burner.unit, t)
+                tripped = case.tripped[name, t]
                 model.exclusive(tripped, case.output_mw[name, t])
                 case.room.add(case.output_mw[name, t] == output)
                 case.room.add(tripped <= on)
-                case.room.add(output >= unit.min_mw * (on - tripped))
-                if unit.max_mw < math.inf:  # The pair implies it, but with it far fewer pairs need a search.
-                    case.room.add(output <= unit.max_mw * (on - tripped))
-                fuel = fuel - burner.no_load * tripped
+                on = on - tripped
+                case.room.add(output >= limits.min_mw[t] * on)
+                if limits.max_mw[t] < math.inf:  # The pair implies it, but with it far fewer pairs need a search.
+                    case.room.add(output <= limits.max_mw[t] * on)
             else:
                 case.room.add(output >= 0)
             self.moves[t].append((model.grid.position(unit.bus), change))
-            self.fuel.append((self.burners[name].node, t, -fuel))
+            after = burner.curve.burnt(case, model, output, on)
+            self.fuel.append((self.burners[name].node, t, burner.running_flow[t] - after))
         model.physics(case.change_mw)
 
     def _add_other_units(self, case: Any) -> None:
@@ -137,10 +133,10 @@ class Redispatch:
                 self.moves[t] += [(at, share * called) for at, share in spread.items()]
 
     def _add_balances(self, case: Any) -> None:
-        model, split = self.model, self.model.grid.island.any()
-        sums = [by_island(model, moves) for moves in self.moves]
-        islands = [list(dict.fromkeys(island for by in sums for island in by))] if split else []
-        case.cover, case.surplus = (pyo.Constraint(*islands, model.periods) for _ in range(2))
+        model, split = self.model, len(islands(self.model)) > 1
+        sums = [by_island(model, t, moves) for t, moves in enumerate(self.moves)]
+        places = [list(dict.fromkeys(island for by in sums for island in by))] if split else []
+        case.cover, case.surplus = (pyo.Constraint(*places, model.periods) for _ in range(2))
         place = self.where + ("the island of bus" if split else "the grid")
         model.describe(case.cover, "reserve left", "MW", kind=place, listed=False)
         model.physics(case.surplus)
@@ -148,9 +144,6 @@ class Redispatch:
             for island, change in by.items():
                 case.cover[(island, t) if split else t] = change >= 0
                 case.surplus[(island, t) if split else t] = change <= 0
-
-    def _upward_mw(self, label: Any, t: int) -> Any:
-        return headroom_mw(self.model, label, t) - self.model.total(("unfuelled", label), t)
 
 
 def _name(branch: Any) -> str:

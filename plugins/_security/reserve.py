@@ -8,8 +8,8 @@ import pyomo.environ as pyo
 
 from gridgas.core import InputError, Model, Plugin, Profile, register
 from gridgas.plugins._coupling.gas_to_power import GasToPower
-from gridgas.plugins._power.generators import footroom_mw, headroom_mw
-from gridgas.plugins._security.response import add_transfers, by_island, load_shares, outside_reserve
+from gridgas.plugins._security.response import add_transfers, by_island, islands, load_shares, outside_reserve
+from gridgas.plugins._units import room_mw
 
 ISLANDS = ("shared", "each", "pooled")
 
@@ -23,6 +23,7 @@ class Reserve(Plugin):
         up      reserve_up_mw >= up_mw                                  (7)
         down    reserve_down_mw >= down_mw                              (8)
 
+    What is offered to a `ReserveProduct` does not count again here.
     Reserve reaches another island only through a DC line. With `islands="shared"` an island holds the share of the
     requirement that it has of the load, and with "each" all of it if it has any load. "pooled" ignores islands.
     """
@@ -41,7 +42,9 @@ class Reserve(Plugin):
             model.describe(rows, f"{direction}ward reserve", "MW")
             for t, least in enumerate(required):
                 if least:
-                    rows[t] = model.total(f"reserve_{direction}_mw", t) >= least
+                    rows[t] = (
+                        model.total(f"reserve_{direction}_mw", t) - model.total(("offered", direction), t) >= least
+                    )
             if any(required) and self.islands != "pooled" and _has_islands(model):
                 block.add_component(f"{direction}_by_island", pyo.Block())
                 self._add_islands(block.component(f"{direction}_by_island"), model, direction, required)
@@ -54,18 +57,18 @@ class Reserve(Plugin):
         grid, upward = model.grid, direction == "up"
         units = model.block("generators").reserving if "generators" in model.plugins else []
         transfers = add_transfers(block, model)
-        block.held = pyo.Constraint(list(by_island(model, [(at, 0) for at in range(len(grid.buses))])), model.periods)
+        block.held = pyo.Constraint(islands(model), model.periods)
         model.describe(block.held, f"{direction}ward reserve", "MW", kind="the island of bus")
         for t in (t for t in model.periods if required[t]):
-            shares = by_island(model, list(load_shares(model, t).items()))
+            shares = by_island(model, t, list(load_shares(model, t).items()))
             placed = [(at, mw if upward else -mw) for at, mw in transfers[t]]
             for label in units:
-                room = headroom_mw(model, label, t) if upward else footroom_mw(model, label, t)
-                unfuelled = model.total(("unfuelled", label), t) if upward else 0.0
-                placed.append((grid.position(grid.units[label].bus), room - unfuelled))
-            for amount, spread in outside_reserve(model, direction, t).values():
-                placed += [(at, share * amount) for at, share in spread.items()]
-            held = by_island(model, placed)
+                room = room_mw(model, direction, label, t) - model.total(("offered", direction, label), t)
+                placed.append((grid.position(grid.units[label].bus), room))
+            for name, (amount, spread) in outside_reserve(model, direction, t).items():
+                room = amount - model.total(("offered", direction, name), t)
+                placed += [(at, share * room) for at, share in spread.items()]
+            held = by_island(model, t, placed)
             for island in dict.fromkeys([*shares, *held]):
                 share = shares.get(island, 0.0) if self.islands == "shared" else float(island in shares)
                 # An empty total is an expression, so an island with nothing to give still has a row to explain it.
@@ -79,5 +82,5 @@ class Reserve(Plugin):
 
 def _has_islands(model: Model) -> bool:
     with suppress(InputError):  # There may be no grid.
-        return bool(model.grid.island.any())
+        return len(islands(model)) > 1
     return False

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
 from gridgas.core import Model
+from gridgas.plugins._commitment.commitment import Commitment
 from gridgas.plugins._coupling.gas_to_power import GasToPower
-from gridgas.plugins._fields import built_in, index_set
-from gridgas.plugins._power.commitment import Commitment
+from gridgas.plugins._fields import built_in, index_set, periods_by_grid
 from gridgas.plugins._power.generators import Generators
 
 Placed = list[tuple[int, Any]]  # Pairs of a position in `grid.buses` and an amount in MW.
@@ -64,9 +65,15 @@ def load_shares(model: Model, t: int) -> dict[int, float]:
     return {at: weight / total for at, weight in weights.items()}
 
 
-def by_island(model: Model, placed: Placed) -> dict[int, Any]:
+def by_island(model: Model, t: int, placed: Placed) -> dict[int, Any]:
     """Sums for the islands that have any term, each named by its first bus."""
-    grid, terms = model.grid, {}  # type: ignore[var-annotated]
+    grid, terms = model.grid_at(t), {}  # type: ignore[var-annotated]
     for at, amount in placed:
         terms.setdefault(grid.island[at], []).append(amount)
     return {int(grid.buses[(grid.island == island).argmax()]): pyo.quicksum(terms[island]) for island in sorted(terms)}
+
+
+def islands(model: Model) -> list[int]:
+    """The first bus of each island that the grid has in any of the periods."""
+    firsts = (np.unique(grid.island, return_index=True)[1] for grid in periods_by_grid(model))
+    return list(model.grid.buses[np.unique(np.concatenate(list(firsts)))].tolist())

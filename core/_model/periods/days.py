@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from gridgas.core._model.horizon import Horizon
+from gridgas.core._model.periods.horizon import Horizon
 
 ROUNDING_H = 1e-7  # A period that passes midnight by less than this ends on it.
 

@@ -1,0 +1,1 @@
+"""The periods of a study, and what differs from one to the next."""

@@ -1,0 +1,49 @@
+"""A unit's state and spare capacity in one period, as expressions that hold whichever plugins are present."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from gridgas.core import Model
+
+
+def running(model: Model, label: Any, t: int) -> Any:
+    """1 while a unit is on, and 0 while it is off or out."""
+    return 1 - model.total(("offline", label), t)
+
+
+def starting(model: Model, label: Any, t: int) -> Any:
+    """1 in the period in which a committed unit starts."""
+    return model.total(("starting", label), t)
+
+
+def gives_reserve(model: Model, label: Any) -> bool:
+    """A unit does if it can move, between finite limits, and is not a load."""
+    limits = model.unit_limits(label)
+    return 0 < limits.highest_mw < math.inf and -math.inf < limits.lowest_mw < limits.highest_mw
+
+
+def headroom_mw(model: Model, label: Any, t: int) -> Any:
+    """How far a unit that gives reserve is under its maximum."""
+    return model.unit_limits(label).max_mw[t] * running(model, label, t) - model.block("generators").output[label][t]
+
+
+def footroom_mw(model: Model, label: Any, t: int) -> Any:
+    """How far a unit that gives reserve is above its minimum."""
+    return model.block("generators").output[label][t] - model.unit_limits(label).min_mw[t] * running(model, label, t)
+
+
+def room_mw(model: Model, direction: str, label: Any, t: int) -> Any:
+    """How far such a unit could move "up", on the fuel that it has, or "down"."""
+    if direction == "down":
+        return footroom_mw(model, label, t)
+    return headroom_mw(model, label, t) - model.total(("unfuelled", label), t)
+
+
+def ramping_mw(model: Model, direction: str, label: Any) -> list[Any] | None:
+    """By period, the reserve that shares the unit's ramp with its schedule. None if no reserve product does."""
+    plugins = model.plugins.values()
+    if not any(getattr(each, "shares_ramp", False) and getattr(each, "direction", "") == direction for each in plugins):
+        return None
+    return [model.total(("ramping", direction, label), t) for t in model.periods]
