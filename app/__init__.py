@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from gridgas._case.load import load_case
+    from gridgas._readers.pglib_uc import read_pglib_uc
     from gridgas._result import Result, load_result
     from gridgas._sweep.run import sweep
     from gridgas._system import System
@@ -27,6 +28,7 @@ __all__ = [
     "read_gaslib",
     "read_matgas",
     "read_matpower",
+    "read_pglib_uc",
     "register",
     "sweep",
 ]
@@ -35,6 +37,7 @@ __all__ = [
 _HOMES = {
     "._case.load": ["load_case"],
     "._views.compare": ["compare"],
+    "._readers.pglib_uc": ["read_pglib_uc"],
     "._result": ["Result", "load_result"],
     "._sweep.run": ["sweep"],
     "._system": ["System"],

@@ -14,7 +14,7 @@ from gridgas._case.sources import Sources
 from gridgas._spreadsheets.quoting import short
 from gridgas._spreadsheets.table import Table, heading
 from gridgas._spreadsheets.times import ANY_DAY, TIME_COLUMNS, hours, read_times, time_column, written_times
-from gridgas.core._model.horizon import Horizon
+from gridgas.core._model.periods.horizon import Horizon
 from gridgas.networks._checks import check_number
 from gridgas.networks._errors import InputError, suggest
 
