@@ -79,6 +79,8 @@ CALM_ROUNDS = 5
 
 MAX_MASTERS = 60
 """Mixed-integer masters on a convex program, whose outer approximation closes the gap in far fewer."""
+MASTER_GAP, EXACT_MASTER_GAP = 0.5, 0.99
+"""The share of the gap that a master may leave open. The rest is for the costs that it only approximates, if any."""
 MAX_LINEARISED_MASTERS = 8
 """Masters on tangents of the curves. They only propose, and rarely gain after the first few."""
 PROPOSAL_NODES, PROPOSAL_GAP = 200, 1e-5
@@ -89,8 +91,16 @@ TIE_BREAK_NODES = 500
 """The limit on the second objective's search among integers, which seldom has many ties to choose from."""
 NEARLY_WHOLE = 1e-3
 """An integer this near a whole number in the relaxation is held there in the first master."""
-DIVE_SHARE, CHEAP_ROUNDING = 0.05, 0.01
-"""The share of fractional integers rounded at once; and the share of the gap that this may cost with no second try."""
+WHOLE = 1e-6
+"""An integer this near a whole number is one. It is HiGHS's own tolerance."""
+MANY_INTEGERS = 500
+"""From this many, a dive and a search around it come before branch and bound, which then seldom needs to branch."""
+DIVES = ((0.5, 2), (0.3, 2), (0.3, 6), (0.5, 4), (0.5, 0), (0.7, 3))
+"""For each dive, the fraction above which it rounds up, and its rounds both ways. What matters is that they differ."""
+CROSSED_DIVES = 3
+"""Dives before each search among their integers, which takes about as long as they do."""
+NEIGHBOURHOOD_NODES = 50
+"""Nodes for a search of the integers on which good points disagree. Its points nearly all come at the root."""
 MASTER_SHARE, FIRST_STAGE_SHARE = 0.8, 0.85
 """The share of the time left that a master may take before its descent, and the first objective before the second."""
 

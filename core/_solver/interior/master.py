@@ -19,7 +19,7 @@ from gridgas.core._solver.interior.lagrangian import curve_costs, least_on_curve
 from gridgas.core._solver.program import Curves, Objective, Point, Program, Rows, select
 from gridgas.core._solver.propagation import within_ranges
 from gridgas.core._solver.scaling import largest_entries
-from gridgas.core._solver.simplex.diving import dive
+from gridgas.core._solver.simplex.diving import dives
 from gridgas.core._solver.simplex.quadratic import under_tangents
 from gridgas.core._solver.simplex.search import branch
 from gridgas.core._solver.structure import spans
@@ -65,7 +65,8 @@ class Master:
 
     def dive(self, effort: Effort) -> Vector | None:
         """Integers to try, guided by the tangent cuts, with which a search would take long to find any."""
-        x = dive(*self._build(self._valid + self._local), effort)
+        master, objective = self._build(self._valid + self._local)
+        x = min(dives(master, objective, effort), key=objective, default=None)
         return None if x is None else x[: self._program.columns]
 
     def solve(self, effort: Effort, incumbent: Point | None, *, guided: bool) -> tuple[Vector | None, float]:

@@ -160,7 +160,7 @@ class InteriorSearch:
     def _master_effort(self, nodes: int) -> Effort:
         self._effort.check()
         effort = self._effort.limited("integers", node_limit=nodes, share_of_time=limits.MASTER_SHARE)
-        return replace(effort, gap=max(effort.gap, limits.PROPOSAL_GAP))
+        return replace(effort, gap=limits.MASTER_GAP * max(effort.gap, limits.PROPOSAL_GAP))
 
     def _solve_master(self, master: Master, nodes: int, guided: bool) -> Vector | None:
         try:

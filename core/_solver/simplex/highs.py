@@ -15,7 +15,7 @@ from gridgas.core._solver.program import Infeasible, Program, Stalled, Unbounded
 from gridgas.core._solver.scaling import row_units
 
 Status = highspy.HighsModelStatus
-PRIMAL_SIMPLEX = 4
+PRIMAL_SIMPLEX, DEVEX, CHOOSE = 4, 1, -1  # Values of HiGHS's options.
 SMALL = 30_000  # Matrix entries.
 
 
@@ -122,6 +122,25 @@ class Highs:
             np.array(found.col_dual) / self.cost_scale,
         )
 
+    def basis(self) -> Any:
+        return self._highs.getBasis()
+
+    def restart(self, basis: Any) -> None:
+        """Go back to an earlier basis. Rows that were added since then are basic."""
+        if added := self._highs.getNumRow() - len(status := basis.row_status):
+            basis.row_status = status + [highspy.HighsBasisStatus.kBasic] * added
+        self._highs.setBasis(basis)
+
+    def resolve(self, effort: Effort, cutoff: float) -> Vector | None:
+        """The solution after a change of bounds. None if there is none, or if its cost would pass the cutoff."""
+        # Exact edge weights would have to be worked out for every row first, which a few pivots never repay.
+        self._options(objective_bound=self.cost_scale * cutoff, simplex_dual_edge_weight_strategy=DEVEX)
+        try:
+            status = self._run(effort)
+        finally:
+            self._options(objective_bound=math.inf, simplex_dual_edge_weight_strategy=CHOOSE)
+        return np.array(self._highs.getSolution().col_value) if status == Status.kOptimal else None
+
     def least(self, column: int, weight: float) -> float:
         """The least of weight * x[column] in a model with no costs, or -inf. Such calls suit the primal simplex."""
         self._options(simplex_strategy=PRIMAL_SIMPLEX, simplex_iteration_limit=10 * self._highs.getNumRow())
@@ -131,15 +150,18 @@ class Highs:
         self._highs.changeColCost(column, 0.0)
         return float(least)
 
-    def branch(self, effort: Effort, offset: float, start: Vector | None) -> tuple[Vector | None, float]:
+    def branch(self, effort: Effort, offset: float, start: Vector | None, enough: float) -> tuple[Vector | None, float]:
         """The mixed-integer program's best solution, if one was found, and its lower bound."""
         integers = np.flatnonzero(self.program.integer)
         self._highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8))
         self._highs.changeObjectiveOffset(offset)
-        self._options(mip_rel_gap=effort.gap / 2, mip_abs_gap=5e-8, mip_max_nodes=effort.node_limit or 2**31 - 1)
+        self._options(mip_rel_gap=effort.gap, mip_abs_gap=5e-8, mip_max_nodes=effort.node_limit or 2**31 - 1)
+        self._options(objective_target=enough)
         if len(self.program.pairs):
             self._options(mip_feasibility_tolerance=1e-8)
         if start is not None:
+            # Both serve only to find a first point.
+            self._options(mip_heuristic_run_feasibility_jump=False, mip_find_analytic_centre=False)
             self._highs.setSolution(len(integers), integers.astype(np.int32), np.round(start[integers]))
         try:
             status = self._run(effort)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from gridgas.core._solver.simplex.diving import dives_from
 from gridgas.core._solver import limits
 from gridgas.core._solver.arrays import Indices, Vector
 from gridgas.core._solver.effort import Effort, OutOfTime
@@ -80,6 +82,10 @@ class Loop:
             if not added and (converged or round_ > 0):
                 break
         return point
+
+    def dives(self, objective: Objective, effort: Effort, optimum: Vector) -> Iterator[Vector]:
+        """Round the optimum of a linear program with linear costs, which was the last to be solved."""
+        return dives_from(self._highs, optimum, objective, effort)
 
     def _solve_without_curves(self, curves: Linearisation, objective: Objective, effort: Effort) -> Vector | None:
         """The linear part alone gives a first bound, the scale of the costs, and most of the rows to separate."""

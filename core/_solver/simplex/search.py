@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
 
+from gridgas.core._solver.simplex.diving import dives
 from gridgas.core._solver import limits, scip
-from gridgas.core._solver.arrays import Indices, Vector
+from gridgas.core._solver.arrays import Indices, Mask, Vector
 from gridgas.core._solver.effort import Effort, OutOfTime
 from gridgas.core._solver.incumbent import Found, contradicts
 from gridgas.core._solver.program import Infeasible, Objective, Point, Program, Stalled, Unbounded, select
@@ -121,14 +123,47 @@ class _Search:
             if not program.integer.any() and relaxed.x[program.pairs].min(axis=1).max() <= limits.ZERO:
                 return relaxed
             self.visited.append(relaxed.x)
-            if not self._reached(self.goal):
+            if self._reached(self.goal):
+                return None
+            if program.integer.sum() < limits.MANY_INTEGERS or len(program.curves):
                 self.evaluate(relaxed.x, self.effort)
+            else:
+                self._round_many(relaxed.x)
         except Unbounded:
             pass  # The choices may yet bound it.
         except Stalled:
             if not had_incumbent:
                 raise
         return None
+
+    def _round_many(self, relaxed: Vector) -> None:
+        """Dive, and then search the integers on which the dives and the relaxation disagree (crossover)."""
+        if self.objective.quadratic.any():
+            ends = dives(*self._master_program(), self.effort)
+        else:
+            ends = self.loop.dives(self.objective, self.effort, relaxed)
+        known = np.round(relaxed)
+        agreed = self.program.integer & (np.abs(relaxed - known) <= limits.NEARLY_WHOLE)
+        for count, x in enumerate(ends, 1):
+            agreed &= np.round(x[: len(known)]) == known
+            if self.incumbent is None or self.objective(x) < self.incumbent.value:
+                self.evaluate(x, self.effort.to_finish())
+            if not (self._reached(self.goal) or count % limits.CROSSED_DIVES):
+                self._search_near(agreed, known)
+            self.effort.tell(self.incumbent.value if self.incumbent else math.nan)
+            if self._reached(self.goal):
+                return
+
+    def _search_near(self, held: Mask, values: Vector) -> None:
+        (master, cost), columns = self._master_program(), np.flatnonzero(held)
+        effort = replace(self.effort.limited(node_limit=limits.NEIGHBOURHOOD_NODES), gap=self.effort.gap / 10)
+        enough = self.goal + limits.EXACT_MASTER_GAP * self.effort.gap * abs(self.goal)
+        with suppress(Infeasible):
+            x, _ = branch(
+                master.fixing(columns, values[columns]), cost, effort, self._start(), self.objective.lift, enough
+            )
+            if x is not None:
+                self.evaluate(x, self.effort.to_finish())
 
     def _iterate_masters(self) -> None:
         """Value each master's proposal, until the goal is reached or nothing new is proposed."""
@@ -156,27 +191,28 @@ class _Search:
     def _reached(self, goal: float) -> bool:
         return self.incumbent is not None and self.effort.closed(self.incumbent.value, goal)
 
-    def _master(self) -> tuple[Vector | None, float]:
+    def _start(self) -> Vector | None:
+        return None if self.incumbent is None else self.incumbent.x
+
+    def _master_program(self) -> tuple[Program, Objective]:
+        """A mixed-integer linear program, with tangents for the quadratic costs and for any curves."""
         program, cost = under_tangents(self.program, self.objective, self.visited)
-        effort = self.effort
-        if len(program.curves):
+        around = self.visited[-1] if self.visited else np.zeros(program.columns)
+        program, cost = linearised(program, around, cost, 10 * limits.FIRST_PENALTY * self.loop.period_cost)
+        return program, replace(Objective.of(cost), constant=self.objective.constant)
+
+    def _master(self) -> tuple[Vector | None, float]:
+        (program, cost), exact = self._master_program(), not self.objective.quadratic.any()
+        effort = replace(self.effort, gap=self.effort.gap * (limits.EXACT_MASTER_GAP if exact else limits.MASTER_GAP))
+        if len(self.program.curves):
             # A linearisation only proposes, so with an answer in hand it is not worth a long search.
             effort = effort.limited(node_limit=limits.PROPOSAL_NODES) if self.incumbent else effort
-            effort = replace(effort, gap=max(effort.gap, limits.PROPOSAL_GAP))
-            around = self.visited[-1] if self.visited else np.zeros(program.columns)
-            program, cost = linearised(program, around, cost, 10 * limits.FIRST_PENALTY * self.loop.period_cost)
-        start = None if self.incumbent is None else self.incumbent.x
+            effort = replace(effort, gap=limits.MASTER_GAP * max(self.effort.gap, limits.PROPOSAL_GAP))
         try:
-            x, bound = branch(
-                program,
-                replace(Objective.of(cost), constant=self.objective.constant),
-                effort,
-                start,
-                self.objective.lift,
-            )
+            x, bound = branch(program, cost, effort, self._start(), self.objective.lift)
         except Unbounded:
             # Solvers say so of the relaxation too, so first see whether any choice is feasible.
-            branch(program, Objective.of(np.zeros(len(cost))), self.effort, None)
+            branch(program, Objective.of(np.zeros(program.columns)), self.effort, None)
             raise
         except Infeasible:
             if self.incumbent is None:
@@ -187,9 +223,17 @@ class _Search:
 
 
 def branch(
-    program: Program, objective: Objective, effort: Effort, start: Vector | None, lift: float = 1.0
+    program: Program,
+    objective: Objective,
+    effort: Effort,
+    start: Vector | None,
+    lift: float = 1.0,
+    enough: float = -math.inf,
 ) -> tuple[Vector | None, float]:
-    """Pairs whose members all have moderate upper bounds become binaries for HiGHS; any others need SCIP's SOS1."""
+    """Pairs whose members all have moderate upper bounds become binaries for HiGHS; any others need SCIP's SOS1.
+
+    HiGHS stops at any point that costs no more than `enough`.
+    """
     if (program.upper[program.pairs] > program.big_m).any():
         return scip.solve(program, objective, effort, start)
     count = len(program.pairs)
@@ -198,7 +242,7 @@ def branch(
     program = with_binaries(program)
     highs = Highs(program)
     highs.set_costs(np.arange(len(objective.linear)), lift * objective.linear)
-    x, bound = highs.branch(effort, lift * objective.constant, start)
+    x, bound = highs.branch(effort, lift * objective.constant, start, lift * enough)
     if x is not None and count:  # A binary that is nearly zero lets a little through, so it has the last word.
         x[program.pairs] = np.round(np.c_[x[-count:], 1 - x[-count:]]) * np.maximum(x[program.pairs], 2 * limits.ZERO)
     return x, bound / lift
