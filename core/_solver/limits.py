@@ -97,6 +97,8 @@ MANY_INTEGERS = 500
 """From this many, a dive and a search around it come before branch and bound, which then seldom needs to branch."""
 DIVES = ((0.5, 2), (0.3, 2), (0.3, 6), (0.5, 4), (0.5, 0), (0.7, 3))
 """For each dive, the fraction above which it rounds up, and its rounds both ways. What matters is that they differ."""
+DEAR_ROUNDING = 0.01
+"""Rounding both ways is undone if it adds this share to the cost. It has then left something short, such as supply."""
 CROSSED_DIVES = 3
 """Dives before each search among their integers, which takes about as long as they do."""
 NEIGHBOURHOOD_NODES = 50

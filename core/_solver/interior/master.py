@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import scipy.sparse as sp
@@ -66,7 +67,7 @@ class Master:
     def dive(self, effort: Effort) -> Vector | None:
         """Integers to try, guided by the tangent cuts, with which a search would take long to find any."""
         master, objective = self._build(self._valid + self._local)
-        x = min(dives(master, objective, effort), key=objective, default=None)
+        x = min(islice(dives(master, objective, effort), limits.CROSSED_DIVES), key=objective, default=None)
         return None if x is None else x[: self._program.columns]
 
     def solve(self, effort: Effort, incumbent: Point | None, *, guided: bool) -> tuple[Vector | None, float]:

@@ -13,16 +13,21 @@ import numpy as np
 
 from gridgas.core._solver import limits
 from gridgas.core._solver.arrays import Indices, Mask, Vector
-from gridgas.core._solver.effort import Effort
+from gridgas.core._solver.effort import Effort, relative_gap
 from gridgas.core._solver.program import Objective, Program
 from gridgas.core._solver.simplex.highs import Highs
 
 
 def dives(program: Program, objective: Objective, effort: Effort) -> Iterator[Vector]:
+    """As `dives_from`, but they stop at one that is within the gap of the program's own relaxation."""
     highs = Highs(program)
     highs.cost_scale = objective.lift
     highs.set_costs(np.arange(program.columns), objective.linear)
-    return dives_from(highs, highs.solve(effort)[0], objective, effort)
+    optimum = highs.solve(effort)[0]
+    for x in dives_from(highs, optimum, objective, effort):
+        yield x
+        if relative_gap(objective(x), objective(optimum)) <= limits.MASTER_GAP * effort.gap:
+            return
 
 
 def dives_from(highs: Highs, optimum: Vector, objective: Objective, effort: Effort) -> Iterator[Vector]:
@@ -65,7 +70,8 @@ class _Dive:
 
     def _round(self, fractional: Indices, up: Mask, both_ways: bool) -> bool:
         """Round as many as leave the LP a solution: in the end one, either way. False at a dead end."""
-        if both_ways and self._hold(fractional, up):
+        cost = self._objective(self._x)
+        if both_ways and self._hold(fractional, up, cost + limits.DEAR_ROUNDING * abs(cost)):
             return True
         fraction = self._x[fractional] % 1
         highest = fractional[np.argsort(-fraction, kind="stable")]
@@ -76,10 +82,10 @@ class _Dive:
             count //= 2
         return self._hold(highest[:1], np.zeros(1, bool))
 
-    def _hold(self, columns: Indices, up: Mask) -> bool:
+    def _hold(self, columns: Indices, up: Mask, cutoff: float = math.inf) -> bool:
         x = self._x[columns]
         lower, upper = np.where(up, np.ceil(x), self._lower[columns]), np.where(up, self._upper[columns], np.floor(x))
-        return self._within(columns, lower, upper, math.inf)
+        return self._within(columns, lower, upper, cutoff)
 
     def _within(self, columns: Indices, lower: Vector, upper: Vector, cutoff: float) -> bool:
         """Take these bounds if the LP then has a solution under the cutoff."""
