@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 import pandas as pd
@@ -32,8 +32,17 @@ def selection(labels: Any, among: Collection[Any], field: str, kind: str, idle: 
     """The listed elements that are in service, each once."""
     if isinstance(labels, str) or not isinstance(labels, Iterable):
         raise InputError(f"{field} is {labels!r}. Give a list, such as [{labels!r}].")
+    if isinstance(labels, Mapping) and any(pd.api.types.is_bool(flag) and not flag for flag in labels.values()):
+        raise InputError(f"{field} is a mapping with False in it. Give a list of just those that it applies to.")
     listed = dict.fromkeys(known(label, among, field, kind, idle) for label in labels)
     return [label for label in listed if label in among]
+
+
+def keep_iterators(plugin: Any) -> None:
+    """For `__post_init__`: a field is read many times, and a generator would be empty from the second."""
+    for field, value in vars(plugin).items():
+        if isinstance(value, Iterator):
+            object.__setattr__(plugin, field, tuple(value))
 
 
 def by_element(value: Any, among: Collection[Any], field: str, kind: str, idle: Collection[Any] = ()) -> dict[Any, Any]:

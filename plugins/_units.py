@@ -8,6 +8,11 @@ from typing import Any
 from gridgas.core import Model
 
 
+def beyond(value: float, limit: float) -> bool:
+    """For audits: whether a value is above its limit by ten times more than the solver's rounding."""
+    return value - limit > 1e-5 * (10 + min(abs(value), abs(limit)))
+
+
 def running(model: Model, label: Any, t: int) -> Any:
     """1 while a unit is on, and 0 while it is off or out."""
     return 1 - model.total(("offline", label), t)

@@ -6,6 +6,7 @@ import json
 import math
 import os
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -106,7 +107,7 @@ def _system(file: _Entry) -> System:
         plugins.Commitment(
             units,
             must_run=[at for at, unit in enumerate(thermal.values()) if unit.flag("must_run")],
-            startup_steps={at: unit.pairs("startup", "lag") for at, unit in enumerate(thermal.values())},
+            startup_steps={at: _startup_steps(unit) for at, unit in enumerate(thermal.values())},
         ),
         plugins.ReserveProduct("spinning", reserves, units=units, shares_ramp=True),
     )
@@ -147,6 +148,16 @@ def _columns(unit: _Entry) -> dict[str, Any]:
         "initial_h": unit.number("time_up_t0" if on else "time_down_t0"),
         "initial_mw": unit.number("power_output_t0") if on else 0.0,
     }
+
+
+def _startup_steps(unit: _Entry) -> list[tuple[float, float]]:
+    steps = unit.pairs("startup", "lag")
+    if steps[0][1] < 0 or any(colder[0] <= hotter[0] or colder[1] < hotter[1] for hotter, colder in pairwise(steps)):
+        raise InputError(
+            f"startup of {unit.place} has the lags and costs {steps}. Give rising lags, with costs of 0 or more that "
+            "never fall."
+        )
+    return steps
 
 
 def _add_renewable(net: Any, renewable: dict[str, _Entry], periods: int) -> list[dict[Any, Vector]]:

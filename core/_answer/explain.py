@@ -11,16 +11,18 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from gridgas.core._answer.audit import broken_rows
 from gridgas.core._answer.elastic import RANKS, Elastic, Remedy, affordable_rounds
-from gridgas.core._model.labels import limit_table, sentences, spans
+from gridgas.core._model.labels import limit_table, sentences, spans, subject
 from gridgas.core._model.problem import Problem
 from gridgas.core._solver.effort import Effort, OutOfTime
 from gridgas.networks._checks import Vector
 from gridgas.networks._errors import InfeasibleError, SolverError
 
 MANY_CURVES = 2000  # Beyond this, one period is explained if one fails alone, since all of them would take minutes.
+MOST_OUTAGES = 8  # To name in one line.
 
 
 def explain(problem: Problem, separate: Callable[[Vector], bool], effort: Effort) -> InfeasibleError:
@@ -50,7 +52,7 @@ def explain(problem: Problem, separate: Callable[[Vector], bool], effort: Effort
     lines = [f"No schedule meets every limit. {heading}", *(f"  {s}" for s in sentences(best, index))]
     for table in others[:3]:
         lines += ["Or instead:", *(f"  {s}" for s in sentences(table, index, most=3))]
-    return InfeasibleError("\n".join(lines), best)
+    return InfeasibleError("\n".join(lines + _outages(problem, best)), best)
 
 
 def explain_response(problem: Problem, x: Vector, priced: bool) -> InfeasibleError:
@@ -68,6 +70,17 @@ def explain_response(problem: Problem, x: Vector, priced: bool) -> InfeasibleErr
     if priced:
         lines.append("The gas price may have to leave the range from price_floor to price_cap. Widen it.")
     return InfeasibleError("\n".join(lines), table)
+
+
+def _outages(problem: Problem, table: pd.DataFrame) -> list[str]:
+    """A line on what is out when the table's limits give. An outage never gives, yet it is often the cause."""
+    index, named = problem.assembly.horizon.index, []
+    failing = set(range(len(index)) if table["period"].isna().any() else index.get_indexer(table["period"].tolist()))
+    for (kind, element), out in problem.assembly.availability.outages().items():
+        if failing.intersection(out):
+            named.append(f"{subject('', kind, element)} ({spans(out, index)})")
+    more = f"; and {len(named) - MOST_OUTAGES} more" * (len(named) > MOST_OUTAGES)
+    return [f"Out of service then: {'; '.join(named[:MOST_OUTAGES])}{more}."] if named else []
 
 
 def _alone(elastic: Elastic, together: Remedy, effort: Effort) -> list[Remedy]:

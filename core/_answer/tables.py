@@ -107,8 +107,9 @@ def _gas_duals(problem: Problem, duals: Vector, settings: Settings) -> Vector:
 
 
 def _where_traded(problem: Problem, rows: Any, prices: Vector) -> Vector:
-    """Prices by place and period. Where a balance has no variable, no more can be had at any price, so it is NaN."""
-    empty = np.diff(problem.program.rows.matrix.indptr)[rows] == 0
+    """Prices by place and period. Where nothing in a balance can move, no more is to be had, so its price is NaN."""
+    program = problem.program
+    empty = abs(program.rows.matrix[rows]) @ (program.lower < program.upper) == 0
     return np.where(empty, math.nan, prices + 0.0).reshape(-1, problem.periods)
 
 

@@ -137,6 +137,7 @@ class Model:
 
     def in_service(self, kind: str, element: Hashable) -> list[bool]:
         """For each period, False if a plugin has taken this element out."""
+        self._check_exists(kind, element)
         return self._settled("in_service").in_service(kind, element)
 
     def unit_limits(self, unit: UnitLabel) -> UnitLimits:
@@ -295,11 +296,13 @@ class Model:
 
     def _check_exists(self, kind: str, element: Hashable) -> None:
         among: Any
+        on_gas = self._assembly.gas._removable if self._assembly.gas else {}
         if kind in ("unit", "branch"):
             among = self.grid.units if kind == "unit" else self.grid._branch_positions
-        elif (among := self.gas._removable.get(kind)) is None:
-            raise InputError(f"kind is {kind!r}. Choose from unit, branch, {', '.join(self.gas._removable)}.")
-        if not isinstance(element, Hashable) or element not in among:
+        elif (among := on_gas.get(kind)) is None:
+            kinds = ", ".join(map(repr, ["unit", "branch", *on_gas]))
+            raise InputError(f"kind is {kind!r}, but this system's networks have only the kinds {kinds}.")
+        if not pd.api.types.is_hashable(element) or element not in among:
             raise InputError(f"there is no {kind} {element!r} in service. {suggest(element, among)}")
 
     def _add(self, injections: Any, place: int, t: int | range, amount: Any) -> None:

@@ -7,7 +7,8 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from gridgas.core import ByUnit, InputError, Model, Plugin, UnitLabel, register
+from gridgas.core import ByUnit, Candidate, InputError, Model, Plugin, UnitLabel, register
+from gridgas.plugins._commitment.audit import list_breaches
 from gridgas.plugins._commitment.output import Output
 from gridgas.plugins._commitment.rules import Rules, State, Status
 from gridgas.plugins._commitment.switching import add_minimum_times, add_switching, add_switching_costs
@@ -15,6 +16,7 @@ from gridgas.plugins._fields import (
     by_element,
     idle_units,
     index_set,
+    keep_iterators,
     numbers,
     selection,
     unit_column,
@@ -23,6 +25,17 @@ from gridgas.plugins._fields import (
 from gridgas.plugins._units import gives_reserve
 
 NUMBERS = ("min_up_h", "min_down_h", "startup_cost", "shutdown_cost", "startup_mw", "shutdown_mw", "initial_h")
+LIMITS = {  # Each kind of row that an explanation may name, with its quantity, its unit of measure and its subject.
+    "floor": ("output", "MW", "unit"),
+    "must_run": ("output", "MW", "must-run unit"),
+    "ceiling": ("output beyond its capacity", "MW", "unit"),
+    "near_switch": ("output near a start or a stop", "MW", "unit"),
+    "cost_curve": ("output along its cost curve", "MW", "unit"),
+    "ramp_up": ("upward ramp beyond its limit", "MW", "unit"),
+    "ramp_down": ("downward ramp beyond its limit", "MW", "unit"),
+    "min_up": ("early stop", "", "unit"),
+    "min_down": ("early start", "", "unit"),
+}
 
 
 class _Default(float):
@@ -51,6 +64,7 @@ class Commitment(Plugin):
 
     The units in `must_run` are on whenever they are in service. `startup_steps` gives a unit's pairs of (hours off,
     cost of a start from then on). A start sooner than the first step costs `startup_cost`, or else as that step.
+    An outage overrides ramp_down and min_up, and the unit comes back from it with a start.
     """
 
     units: Iterable[UnitLabel] | None = None
@@ -65,20 +79,28 @@ class Commitment(Plugin):
     must_run: Iterable[UnitLabel] = ()
     startup_steps: Mapping[UnitLabel, Sequence[tuple[float, float]]] | None = None
 
+    def __post_init__(self) -> None:
+        keep_iterators(self)
+
     def build(self, block: Any, model: Model) -> None:
-        block.rules = self._rules(model)
+        block.rules, block.switching_costs = self._rules(model), {}
         self._declare(block, model)
         for label, rules in block.rules.items():
             status = Status(*([each[label, t] for t in model.periods] for each in (block.on, block.start, block.stop)))
             add_switching(block, rules, status)
             add_minimum_times(block, rules, status)
-            add_switching_costs(block, rules, status)
+            block.switching_costs[label] = add_switching_costs(block, rules, status)
             output = Output(block, rules, status)
             output.add_limits()
             output.add_ramps()
             if label in model.block("generators").piecewise:
                 output.add_cost_segments()
             _contribute(model, rules, status)
+
+    def audit(self, block: Any, model: Model, solution: Candidate) -> None:
+        for label, rules in block.rules.items():
+            on = [round(block.on[label, t].value) == 1 for t in model.periods]
+            list_breaches(rules, on, block.switching_costs[label], solution)
 
     def carry(self, block: Any, model: Model, t: int) -> dict[Any, State]:
         states = {}
@@ -93,15 +115,13 @@ class Commitment(Plugin):
     def committed(self, model: Model) -> list[Any]:
         """The units that this plugin switches."""
         units = model.grid.units
-        ranges = {
-            label: (limits.lowest_mw, limits.highest_mw) for label in units if (limits := model.unit_limits(label))
-        }
-        able = [label for label, (low, high) in ranges.items() if 0 <= low <= high < math.inf]
+        limits = {label: model.unit_limits(label) for label in units}
+        able = [label for label, each in limits.items() if 0 <= each.lowest_mw <= each.highest_mw < math.inf]
         if self.units is None:
             # A gen that is not controllable is held at its set point. An external grid's flag is about its voltage.
             gens = (label for label in units if not isinstance(label, tuple))
             held = {label for label, free in unit_column(model, "controllable", gens).items() if not free}
-            return [label for label in able if ranges[label][1] > 0 and label not in held]
+            return [label for label in able if limits[label].highest_mw > 0 and label not in held]
         labels = selection(self.units, units, "units", "unit", idle_units(model))
         for label in set(labels) - set(able):
             raise InputError(
@@ -114,21 +134,13 @@ class Commitment(Plugin):
         block.on = pyo.Var(index_set(labels), model.periods, domain=pyo.Binary)
         block.start, block.stop = (pyo.Var(index_set(labels), model.periods, bounds=(0, 1)) for _ in range(2))
         block.warm_start, block.segment_mw = pyo.VarList(bounds=(0, 1)), pyo.VarList(bounds=(0, None))
-        for name in ("floor", "ceiling", "switching", "min_up", "min_down", "ramp_up", "ramp_down"):
-            block.add_component(name, pyo.Constraint(index_set(labels), model.periods))
-        block.one_switch, block.matching, block.segments, block.near_switch = (pyo.ConstraintList() for _ in range(4))
+        block.switching = pyo.Constraint(index_set(labels), model.periods)
+        block.one_switch, block.matching, block.segments = (pyo.ConstraintList() for _ in range(3))
         model.physics(block.start, block.stop, block.switching, block.one_switch, block.matching, block.segments)
         model.internal(block.warm_start, block.segment_mw)
-        model.describe(block.near_switch, "output near a start or a stop", "MW", kind="commitment, row", listed=False)
-        for rows, quantity, measure in (
-            (block.floor, "output", "MW"),
-            (block.ceiling, "output beyond its capacity", "MW"),
-            (block.ramp_up, "upward ramp beyond its limit", "MW"),
-            (block.ramp_down, "downward ramp beyond its limit", "MW"),
-            (block.min_up, "early stop", ""),
-            (block.min_down, "early start", ""),
-        ):
-            model.describe(rows, quantity, measure, kind="unit", listed=False)
+        for name, (quantity, measure, kind) in LIMITS.items():
+            block.add_component(name, pyo.Constraint(index_set(labels), model.periods))
+            model.describe(block.component(name), quantity, measure, kind=kind, listed=False)
 
     def _rules(self, model: Model) -> dict[Any, Rules]:
         labels, idle = dict.fromkeys(self.committed(model)), idle_units(model)

@@ -29,18 +29,20 @@ class Output:
     def add_limits(self) -> None:
         """floor: p >= min_mw * on. ceiling: p + up <= max_mw * on, less what a near start or stop holds back."""
         block, rules, p, on = self._block, self._rules, self._p, self._status.on
+        floor = block.must_run if rules.must_run else block.floor  # The same row, which an explanation words otherwise.
         for t in rules.model.periods:
-            block.floor[rules.label, t] = p[t] - rules.min_mw[t] * on[t] - (self._down[t] if self._down else 0) >= 0
+            floor[rules.label, t] = p[t] - rules.min_mw[t] * on[t] - (self._down[t] if self._down else 0) >= 0
             raised, ceiling = p[t] + self._up[t] if self._up else p[t], rules.max_mw[t]
             long_way_down = self._near(t, stops=self._span)
             # Reserve is not held back by a stop that is still some periods off, so those need a row of their own.
             near = self._near(t, stops=1) if self._up else long_way_down
             first, *others = self._capacities(near, on[t], 0.0, ceiling)
             block.ceiling[rules.label, t] = raised - first <= 0
-            for capacity in others:
-                block.near_switch.add(raised - capacity <= 0)
-            if self._up and len(long_way_down[1]) > 1:
-                block.near_switch.add(p[t] - next(self._capacities(long_way_down, on[t], 0.0, ceiling)) <= 0)
+            if others:
+                block.near_switch[rules.label, t] = raised - others[0] <= 0
+            elif self._up and len(long_way_down[1]) > 1:
+                capacity = next(self._capacities(long_way_down, on[t], 0.0, ceiling))
+                block.near_switch[rules.label, t] = p[t] - capacity <= 0
 
     def add_ramps(self) -> None:
         """Each is its ramp between two periods on, and exactly what the limits allow across a start or a stop."""
@@ -73,7 +75,7 @@ class Output:
             at_minimum, segments = by_limits[ends]
             above = [self._p[t] - ends[0] * on[t]] if len(segments) == 1 else [block.segment_mw.add() for _ in segments]
             if len(segments) > 1:
-                block.segments.add(self._p[t] - ends[0] * on[t] - pyo.quicksum(above) == 0)
+                block.cost_curve[rules.label, t] = self._p[t] - ends[0] * on[t] - pyo.quicksum(above) == 0
                 near = self._near(t, stops=1, starts=1)
                 for mw, (low, high, _) in zip(above, segments, strict=True):
                     mw.setub(high - low)

@@ -65,6 +65,13 @@ class Rules:
             return self.max_mw[t]
         return min(self.given.get("shutdown_mw", max(self.min_mw[t], self.down_mw)), self.max_mw[t])
 
+    def startup_cost(self, hours_off: float) -> float:
+        return max(cost for hours, cost in self.startup_costs if hours <= hours_off + ROUNDING_H)
+
+    @property
+    def shutdown_cost(self) -> float:
+        return self.given.get("shutdown_cost", self.unit.shutdown_cost)
+
     @cached_property
     def startup_costs(self) -> list[tuple[float, float]]:
         """The hours off from which each cost holds, from 0 upwards."""
@@ -72,6 +79,8 @@ class Rules:
         if self.steps is None:
             return [(0.0, base or 0.0)]
         steps = self._checked_steps()
+        if self.must_run and base is not None and base <= steps[0][1]:  # After an outage, it waits for no min_down_h.
+            return [(0.0, base), *steps]
         if base is None or steps[0][0] <= max(self.given.get("min_down_h", 0.0), self.model.step_h):
             return [(0.0, steps[0][1]), *steps[1:]]
         if base > steps[0][1]:

@@ -28,7 +28,8 @@ def add_minimum_times(block: Any, rules: Rules, status: Status) -> None:
     up, down = rules.least_periods("min_up_h"), rules.least_periods("min_down_h")
     held_on, held_off = (_still_held(rules, *each) for each in ((True, "min_up_h"), (False, "min_down_h")))
     if rules.must_run:
-        down, held_off = 1, 0 if rules.model.positions[0] or not rules.in_service[0] else held_off
+        off_for_an_outage = rules.model.positions[0] > 0 or not rules.in_service[0]
+        down, held_off = 1, 0 if off_for_an_outage else held_off
     back = 0  # The period in which the unit last came back into service.
     for t in rules.model.periods:
         if not rules.in_service[t]:
@@ -44,12 +45,11 @@ def add_minimum_times(block: Any, rules: Rules, status: Status) -> None:
                 block.one_switch.add(switches[0] - room <= 0)
 
 
-def add_switching_costs(block: Any, rules: Rules, status: Status) -> None:
-    """A start pays the coldest cost, less a saving if it is matched with a stop that is recent enough."""
+def add_switching_costs(block: Any, rules: Rules, status: Status) -> list[Any]:
+    """By period: a start pays the coldest cost, less a saving if it is matched with a stop that is recent enough."""
     model, (_, start, stop), coldest = rules.model, status, rules.startup_costs[-1][1]
-    shutdown_cost = rules.given.get("shutdown_cost", rules.unit.shutdown_cost)
     matches: list[list[Any]] = [[] for _ in model.periods]
-    costs: list[Any] = [coldest * start[t] + shutdown_cost * stop[t] for t in model.periods]
+    costs: list[Any] = [coldest * start[t] + rules.shutdown_cost * stop[t] for t in model.periods]
     for stopped, savings in _savings(rules).items():
         matched = [block.warm_start.add() for _ in savings]
         block.matching.add(pyo.quicksum(matched) <= (1 if stopped is None else stop[stopped]))
@@ -60,6 +60,7 @@ def add_switching_costs(block: Any, rules: Rules, status: Status) -> None:
         if matches[t]:
             block.matching.add(pyo.quicksum(matches[t]) <= start[t])
         model.add_cost(t, costs[t] / model.step_h)
+    return costs
 
 
 def _savings(rules: Rules) -> dict[int | None, list[tuple[int, float]]]:
@@ -69,7 +70,7 @@ def _savings(rules: Rules) -> dict[int | None, list[tuple[int, float]]]:
         return {}
 
     def saving(hours_off: float) -> float:
-        return steps[-1][1] - max(cost for hours, cost in steps if rules.periods(hours - hours_off) <= 0)
+        return steps[-1][1] - rules.startup_cost(hours_off)
 
     soonest = 1 if rules.must_run else rules.least_periods("min_down_h")
     by_lag = [(lag, saving(lag * model.step_h)) for lag in range(soonest, min(periods, rules.periods(steps[-1][0])))]

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from gridgas.core import InputError, Model
+from gridgas.core import Candidate, InputError, Model
+from gridgas.plugins._units import beyond
 
 LEAST_EFFICIENCY = 0.05  # At its best point, no unit does worse. Less means that the flows are in another unit.
 STRAIGHT = 1e-9  # Slopes that differ by less than this share are one stretch.
@@ -52,37 +53,45 @@ class FuelCurve:
             mw, left = mw + used, left - used * slope
         return mw
 
-    def burnt(self, block: Any, model: Model, output: Any, on: Any) -> Any:
-        """The flow at this output, for `on` of 1 or 0. Any variables and rows that this needs go on the block.
+    def flow_at(self, mw: float, on: float) -> float:
+        """For audits: the flow at an output, read off the curve with none of the model's variables."""
+        flow, left = self.first_flow * on, mw - self.first_mw * on
+        for width, slope in self.stretches[:-1]:
+            used = min(left, width)
+            flow, left = flow + slope * used, left - used
+        return flow + self.stretches[-1][1] * left
 
-        Nobody may be paying for the gas, so the cheaper stretch would not fill first by itself. Pairs see to that.
+    def burnt(self, block: Any, model: Model, output: list[Any], on: list[Any]) -> list[Any]:
+        """By period, the flow at this output, for `on` of 1 or 0. Any variables and rows go on the block.
+
+        Nobody may be paying for the gas, so the stretches would not fill in order by themselves. Pairs see to that:
+        while one has room, the next is empty.
         """
-        above, flow = (
-            output - self.first_mw * on if self.first_mw else output,
-            self.first_flow * on if self.idling else 0,
-        )
-        if len(self.stretches) == 1:
-            return flow + self.stretches[0][1] * above
-        if not hasattr(block, "stretch_mw"):
-            block.stretch_mw, block.stretches = pyo.VarList(), pyo.ConstraintList()
-            model.internal(block.stretch_mw)
-            model.physics(block.stretches)
-        filled, room = [], None
-        for at, (width, _) in enumerate(self.stretches):
-            filled.append(_up_to(block, width))
-            if room is not None:
-                model.exclusive(room, filled[-1])
-            if at < len(self.stretches) - 1:
-                room = _up_to(block, width)
-                block.stretches.add(filled[-1] + room - width * on == 0)
-        block.stretches.add(pyo.quicksum(filled) - above == 0)
-        return flow + pyo.quicksum(slope * mw for mw, (_, slope) in zip(filled, self.stretches, strict=True))
+        above = [output[t] - self.first_mw * on[t] if self.first_mw else output[t] for t in model.periods]
+        first = [self.first_flow * on[t] if self.idling else 0.0 for t in model.periods]
+        widths, slopes = zip(*self.stretches, strict=True)
+        if len(slopes) == 1:
+            return [first[t] + slopes[0] * above[t] for t in model.periods]
+        stretches = list(range(len(slopes)))
+        block.filled_mw = filled = pyo.Var(stretches, model.periods, bounds=lambda _, at, t: (0, widths[at]))
+        block.room_mw = room = pyo.Var(stretches[:-1], model.periods, bounds=lambda _, at, t: (0, widths[at]))
+        block.stretches = pyo.ConstraintList()
+        model.internal(filled, room)
+        model.physics(block.stretches)
+        for t in model.periods:
+            block.stretches.add(pyo.quicksum(filled[at, t] for at in stretches) - above[t] == 0)
+            for at in stretches[:-1]:
+                block.stretches.add(filled[at, t] + room[at, t] - widths[at] * on[t] == 0)
+                model.exclusive(room[at, t], filled[at + 1, t])
+        return [first[t] + pyo.quicksum(slopes[at] * filled[at, t] for at in stretches) for t in model.periods]
 
-
-def _up_to(block: Any, width: float) -> Any:
-    variable = block.stretch_mw.add()
-    variable.bounds = (0, width)
-    return variable
+    def list_breach(
+        self, solution: Candidate, model: Model, place: tuple[str, Any, int], flow: float, due: float
+    ) -> None:
+        """List a flow that is not the one that is due. `place` is the kind, the element and the period."""
+        (kind, element, t), mw, due_mw = place, flow / self.steepest, due / self.steepest
+        if beyond(mw, due_mw) or beyond(due_mw, mw):
+            solution.violation("gas burnt off its curve", element, t, flow, due, kind=kind, unit=model.gas.flow_unit)
 
 
 def _checked(model: Model, points: Any, no_load: float, unit: Any) -> tuple[Any, Any]:

@@ -62,10 +62,8 @@ class GasToPower(Plugin):
         model.physics(block.fuel)
         with model.account("converter", other_mw=p_mw):
             model.inject_gas(self.node, model.periods, [-flow for flow in block.flow.values()])
-        block.running_flow = [
-            block.curve.burnt(block, model, p_mw[t], running(model, unit, t)) if unit in units else 0.0
-            for t in model.periods
-        ]
+        on = [running(model, unit, t) for t in model.periods]
+        block.running_flow = block.curve.burnt(block, model, p_mw, on) if unit in units else [0.0] * len(on)
         for t in model.periods:
             to_start = block.startup_flow * starting(model, unit, t) if block.startup_flow else 0.0
             block.fuel[t] = block.flow[t] == block.running_flow[t] + to_start
@@ -78,6 +76,10 @@ class GasToPower(Plugin):
             self._limit_reserve(block, model, cap)
 
     def audit(self, block: Any, model: Model, solution: Candidate) -> None:
+        for t, p_mw in enumerate(model.block("generators").output.get(block.unit, ())):
+            on, start = (pyo.value(state(model, block.unit, t)) for state in (running, starting))
+            due = block.curve.flow_at(p_mw.value, on) + block.startup_flow * start
+            block.curve.list_breach(solution, model, ("unit", block.unit, t), block.flow[t].value, due)
         if hasattr(block, "unfuelled_mw"):
             # Its rows bound it only from below, so the solver may have left it higher than it is.
             for t, unfuelled in block.unfuelled_mw.items():

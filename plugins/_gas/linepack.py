@@ -16,7 +16,7 @@ from gridgas.core import (
     register,
 )
 from gridgas.networks import Pipe
-from gridgas.plugins._fields import index_set, numbers, selection
+from gridgas.plugins._fields import index_set, keep_iterators, numbers, selection
 from gridgas.plugins._gas.hydraulics import TYPICAL
 from gridgas.plugins._gas.pipes import recomputed
 from gridgas.plugins._store import window_ends
@@ -40,6 +40,9 @@ class Linepack(Plugin):
     final_pressure: ByNode[float] | None = None
     pipes: Iterable[GasName] | None = None
     level = "follower"
+
+    def __post_init__(self) -> None:
+        keep_iterators(self)
 
     def build(self, block: Any, model: Model) -> None:
         if "pressure_limits" not in model.plugins:
@@ -73,7 +76,7 @@ class Linepack(Plugin):
                 unknown = t == 0 and not (model.state or initial or any(model.in_service("link", name)))
                 if name in network.at[t].links or unknown:  # Then it is taken to hold what its ends would give it.
                     block.holding.add(stored / per_pressure == p[pipe.from_node, t] + p[pipe.to_node, t])
-                elif stored is not before:  # Shut at both ends, it keeps its gas.
+                if name not in network.at[t].links and stored is not before:  # Shut at both ends, it keeps its gas.
                     block.holding.add((stored - before) / per_pressure == 0)
                 with model.account("store", name, kind="pipe", held_gas=start[name]):
                     for node in (pipe.from_node, pipe.to_node):

@@ -74,6 +74,10 @@ class Wells(Plugin):
                     model.add_cost(t, float(dearer - below) * per_hour * block.above_step[name, at, t])
 
     def audit(self, block: Any, model: Model, solution: Candidate) -> None:
+        for name in model.gas.wells:
+            for t, live in enumerate(model.in_service("well", name)):
+                if not live and abs(flow := block.flow[name, t].value) * model.gas.mw_per_flow > NO_SURPLUS_MW:
+                    solution.violation("supply while out", name, t, flow, 0, kind="well", unit=model.gas.flow_unit)
         for name, t in block.taking:
             if block.flow[name, t].value * model.gas.mw_per_flow < -NO_SURPLUS_MW:
                 model.note(

@@ -13,7 +13,7 @@ from gridgas.core import ByUnit, Candidate, InputError, Model, Plugin, Profile, 
 from gridgas.plugins._commitment.commitment import Commitment
 from gridgas.plugins._fields import finite, idle_units, index_set, profiles, table_and_index, unit_numbers
 from gridgas.plugins._power.departures import note_default_minimums
-from gridgas.plugins._units import gives_reserve
+from gridgas.plugins._units import beyond, gives_reserve
 
 EXTRA_COLUMNS = (
     "ramp_mw_per_h",
@@ -74,6 +74,7 @@ class Generators(Plugin):
             model.contribute("reserve_down_mw", t, output - sum(each.min_mw[t] for each in limits))
 
     def audit(self, block: Any, model: Model, solution: Candidate) -> None:
+        _list_breaches(block, model, solution)
         note_default_minimums(model)
         _note_narrowed_bounds(block, model)
 
@@ -165,6 +166,15 @@ def _committed(model: Model) -> set[Any]:
             with suppress(InputError):
                 found.update(plugin.committed(model))
     return found
+
+
+def _list_breaches(block: Any, model: Model, solution: Candidate) -> None:
+    """Output beyond a limit that replaces the net's, an outage's included. Commitment checks its own units."""
+    for label, unit in ((label, unit) for label, unit in model.grid.units.items() if label not in block.committed):
+        limits = model.unit_limits(label)
+        for t, (p, low, high) in enumerate(zip(block.output[label], limits.min_mw, limits.max_mw, strict=True)):
+            if (low, high) != (unit.min_mw, unit.max_mw) and (beyond(p.value, high) or beyond(low, p.value)):
+                solution.violation("output", label, t, p.value, min(max(p.value, low), high), kind="unit", unit="MW")
 
 
 def _note_narrowed_bounds(block: Any, model: Model) -> None:

@@ -15,7 +15,7 @@ from gridgas.core import (
     Plugin,
     register,
 )
-from gridgas.plugins._fields import index_set, selection
+from gridgas.plugins._fields import index_set, keep_iterators, selection
 from gridgas.plugins._gas.hydraulics import Hydraulics, reduced
 from gridgas.plugins._gas.stations import add_stations
 from gridgas.plugins._security.redispatch import Redispatch
@@ -44,6 +44,9 @@ class GasOutages(Plugin):
     compressors: Iterable[GasName] = ()
     level = "follower"
 
+    def __post_init__(self) -> None:
+        keep_iterators(self)
+
     def build(self, block: Any, model: Model) -> None:
         block.cases, block.ptdf = {}, {}
         for kind, name in self._outages(model):
@@ -67,6 +70,7 @@ class GasOutages(Plugin):
             solution.publish(f"{title}.pressure", state.pressure, model.gas.pressure_unit)
             if burners := case.redispatch.burners:
                 case.redispatch.list_overloads(solution, title)
+                case.redispatch.list_fuel_errors(solution)
             lost[title] = [max(0.0, -sum(case.change_mw[name, t].value for name in burners)) for t in model.periods]
         solution.publish("lost_mw", pd.DataFrame(lost, model.periods), "MW")
 

@@ -16,7 +16,7 @@ from gridgas.core import (
     register,
 )
 from gridgas.networks import DcGrid
-from gridgas.plugins._fields import idle_branches, periods_by_grid, selection
+from gridgas.plugins._fields import idle_branches, keep_iterators, periods_by_grid, selection
 from gridgas.plugins._power.line_limits import worst_by_period
 
 ROWS_PER_PERIOD = 40
@@ -38,6 +38,9 @@ class LineOutages(Plugin):
 
     emergency_rating: float | str = 1.0
     branches: Iterable[BranchLabel] | None = None
+
+    def __post_init__(self) -> None:
+        keep_iterators(self)
 
     def build(self, block: Any, model: Model) -> None:
         grid = model.grid

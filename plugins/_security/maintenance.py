@@ -48,7 +48,7 @@ class Maintenance(Plugin):
             raise InputError(
                 f"{field} is {given!r}. Give each one's periods in a mapping, such as {{3: range(10, 15)}}."
             )
-        if not len(given):
+        if not len(given.keys()):  # So that an empty field needs no network.
             return {}
         if field == "units":
             return profiles(given, model.grid.units, field, "unit", idle_units(model))

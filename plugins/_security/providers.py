@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 from gridgas.core import Model
 from gridgas.plugins._coupling.gas_to_power import burners
 from gridgas.plugins._fields import index_set
-from gridgas.plugins._security.response import outside_reserve
+from gridgas.plugins._security.response import may_give, outside_reserve
 from gridgas.plugins._units import gives_reserve, ramping_mw, room_mw
 
 
@@ -47,22 +47,18 @@ def add_shared_limits(
     block: Any, model: Model, direction: str, everyone: dict[Any, Provider], takers: list[tuple[bool, list[Any]]]
 ) -> None:
     """`takers` has, for each product, whether it shares the ramp, and its providers."""
-    ramped, unramped = ({label for shares, labels in takers if shares == kind for label in labels} for kind in (1, 0))
+    ramped = {label for shares_ramp, labels in takers if shares_ramp for label in labels}
+    unramped = {label for shares_ramp, labels in takers if not shares_ramp for label in labels}
     committed = model.block("generators").committed if "generators" in model.plugins else ()
     fired = {model.block(name).unit for name in burners(model)}
     # Commitment holds what shares the ramp within a unit's capacity already, and a second row would only cost time.
     held = {label for label in ramped - unramped - fired if label in committed and direction == "up"}
-    limits = {
-        (label, t): provider.limits_mw(t)
-        for label, provider in everyone.items()
-        if label in ramped or label in unramped
-        if label not in held
-        for t in model.periods
-    }
+    limited = (ramped | unramped) - held
+    limits = {(label, t): everyone[label].limits_mw(t) for label in everyone if label in limited for t in model.periods}
     for at in range(max(map(len, limits.values()), default=0)):
         rows = pyo.Constraint(index_set(everyone), model.periods)
         block.add_component("headroom" + f"_{at + 1}" * bool(at), rows)
-        model.describe(rows, f"{direction}ward reserve beyond its room", "MW", kind="unit", listed=False)
+        model.describe(rows, f"{direction}ward reserve beyond its room", "MW", kind="provider", listed=False)
         for (label, t), rooms in limits.items():
             if at < len(rooms):
                 rows[label, t] = model.total(("offered", direction, label), t) - rooms[at] <= 0
@@ -76,15 +72,14 @@ def _add_shared_ramps(block: Any, model: Model, direction: str, ramps: dict[Any,
     block.ramp = pyo.Constraint(index_set(ramps), model.periods)
     model.describe(block.ramp, f"{direction}ward ramp with its reserve", "MW", kind="unit", listed=False)
     for label, ramp in ramps.items():
-        p, reserve = generators.output[label], ramping_mw(model, direction, label)
-        live, before = model.unit_limits(label).in_service, [generators.previous_mw.get(label), *p]
-        was_live = [label not in generators.previously_out, *live]
-        for t in model.periods if reserve and ramp < math.inf else ():
-            if reserve and live[t] and before[t] is not None:
-                most = (
-                    ramp * model.step_h if was_live[t] else max(ramp * model.step_h, model.unit_limits(label).min_mw[t])
-                )
-                block.ramp[label, t] = sign * (p[t] - before[t]) + reserve[t] <= most
+        p, reserve, limits = generators.output[label], ramping_mw(model, direction, label), model.unit_limits(label)
+        if reserve is None or ramp == math.inf:
+            continue
+        before = [generators.previous_mw.get(label), *p]
+        was_live = [label not in generators.previously_out, *limits.in_service]
+        for t in (t for t in model.periods if limits.in_service[t] and before[t] is not None):
+            most = max(ramp * model.step_h, 0.0 if was_live[t] else limits.min_mw[t])  # It may return at its minimum.
+            block.ramp[label, t] = sign * (p[t] - before[t]) + reserve[t] <= most
 
 
 def _unit_limits_mw(model: Model, direction: str, label: Any, t: int) -> list[Any]:
@@ -92,4 +87,4 @@ def _unit_limits_mw(model: Model, direction: str, label: Any, t: int) -> list[An
 
 
 def _contributed_mw(amounts: list[Any], t: int) -> list[Any]:
-    return [amounts[t]]
+    return [amounts[t] if may_give(amounts[t]) else 0.0]

@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
 from gridgas.core import Candidate, Model
 from gridgas.plugins._coupling.gas_to_power import burners
 from gridgas.plugins._fields import finite, index_set, periods_by_grid
 from gridgas.plugins._power.line_limits import ROWS_PER_PERIOD, excess_mw, overloads
-from gridgas.plugins._security.response import add_transfers, by_island, islands, outside_reserve
+from gridgas.plugins._security.response import add_transfers, by_island, islands, may_give, outside_reserve
 from gridgas.plugins._units import footroom_mw, headroom_mw, room_mw, running
 
 
@@ -28,6 +27,7 @@ class Redispatch:
     def __init__(self, case: Any, model: Model, where: str) -> None:
         self.model, self.where, self.burners = model, where, burners(model)
         self.fuel: list[tuple[Any, int, Any]] = []
+        self._after: dict[str, list[tuple[Any, Any, Any]]] = {}  # By burner and period: its output, state and flow.
         case.change_mw = pyo.Var(index_set(self.burners), model.periods)
         model.describe(case.change_mw, "change of output", "MW")
         if self.burners:
@@ -59,6 +59,15 @@ class Redispatch:
                 limit = np.clip(mw, grid.flow_min_mw[at], grid.flow_max_mw[at])
                 solution.violation("flow after outage", element, periods[column], mw, limit, kind="line", unit="MW")
 
+    def list_fuel_errors(self, solution: Candidate) -> None:
+        """Gas that a unit burns after the outage, where that is not what its curve says."""
+        for name, by_period in self._after.items():
+            burner = self.model.block(name)
+            for t, after in enumerate(by_period):
+                mw, on, flow = map(pyo.value, after)
+                place = (f"{self.where}unit", burner.unit, t)
+                burner.curve.list_breach(solution, self.model, place, flow, burner.curve.flow_at(mw, on))
+
     def _flows_mw(self, candidate: Candidate) -> Any:
         injection = candidate.bus_injection_mw.copy()
         for t, moves in enumerate(self.moves):
@@ -71,7 +80,7 @@ class Redispatch:
 
     def _add_gas_fired(self, case: Any) -> None:
         """A unit that runs short of fuel falls at once, whatever its ramp. One that trips burns nothing at all."""
-        model, generators = self.model, self.model.block("generators")
+        model = self.model
         fired = {name: model.block(name) for name in self.burners}
         tripping = [
             name for name, burner in fired.items() if any(model.unit_limits(burner.unit).min_mw) or burner.curve.idling
@@ -79,27 +88,34 @@ class Redispatch:
         if tripping:
             case.tripped, case.output_mw = (pyo.Var(index_set(tripping), model.periods, bounds=(0, None)) for _ in "ab")
             model.describe(case.output_mw, "output", "MW")
-        for (name, t), change in case.change_mw.items():
-            burner, label = fired[name], fired[name].unit
-            unit, limits = model.grid.units[label], model.unit_limits(label)
-            output, on = generators.output[label][t] + change, running(model, label, t)
-            case.room.add(change <= (room_mw(model, "up", label, t) if label in generators.reserving else 0))
-            change.setub(finite(unit.ramp_up_mw_per_h * model.step_h))
-            if name in tripping:
-                tripped = case.tripped[name, t]
-                model.exclusive(tripped, case.output_mw[name, t])
-                case.room.add(case.output_mw[name, t] == output)
-                case.room.add(tripped <= on)
-                on = on - tripped
-                case.room.add(output >= limits.min_mw[t] * on)
-                if limits.max_mw[t] < math.inf:  # The pair implies it, but with it far fewer pairs need a search.
-                    case.room.add(output <= limits.max_mw[t] * on)
-            else:
-                case.room.add(output >= 0)
-            self.moves[t].append((model.grid.position(unit.bus), change))
-            after = burner.curve.burnt(case, model, output, on)
-            self.fuel.append((self.burners[name].node, t, burner.running_flow[t] - after))
+        for name, burner in fired.items():
+            output, on = zip(*(self._add_change(case, name, t, name in tripping) for t in model.periods), strict=True)
+            case.add_component(f"{name} curve", pyo.Block())
+            flows = burner.curve.burnt(case.component(f"{name} curve"), model, output, on)
+            self._after[name] = list(zip(output, on, flows, strict=True))
+            self.fuel += [(self.burners[name].node, t, burner.running_flow[t] - flows[t]) for t in model.periods]
         model.physics(case.change_mw)
+
+    def _add_change(self, case: Any, name: str, t: int, may_trip: bool) -> tuple[Any, Any]:
+        """Limit one gas-fired unit's change in one period. Return its output then, and 1 if it still runs."""
+        model, generators, label = self.model, self.model.block("generators"), self.model.block(name).unit
+        unit, limits, change = model.grid.units[label], model.unit_limits(label), case.change_mw[name, t]
+        output, on = generators.output[label][t] + change, running(model, label, t)
+        case.room.add(change <= (room_mw(model, "up", label, t) if label in generators.reserving else 0))
+        change.setub(finite(unit.ramp_up_mw_per_h * model.step_h))
+        self.moves[t].append((model.grid.position(unit.bus), change))
+        if not may_trip:
+            case.room.add(output >= 0)
+            return output, on
+        tripped = case.tripped[name, t]
+        model.exclusive(tripped, case.output_mw[name, t])
+        case.room.add(case.output_mw[name, t] == output)
+        case.room.add(tripped <= on)
+        on = on - tripped
+        case.room.add(output >= limits.min_mw[t] * on)
+        if limits.max_mw[t] < math.inf:  # The pair implies it, but with it far fewer pairs need a search.
+            case.room.add(output <= limits.max_mw[t] * on)
+        return output, on
 
     def _add_other_units(self, case: Any) -> None:
         model, fired = self.model, {self.model.block(name).unit for name in self.burners}
@@ -117,12 +133,10 @@ class Redispatch:
                 self.moves[t].append((model.grid.position(unit.bus), change))
 
     def _add_outside_reserve(self, case: Any) -> None:
-        """A plugin that takes from the reserve, and never adds to it, has nothing to give."""
         model, offers = self.model, {}
         for t in model.periods:
             for name, (amount, spread) in outside_reserve(model, "up", t).items():
-                most = compute_bounds_on_expr(amount)[1] if hasattr(amount, "is_expression_type") else amount
-                if most is None or most > 0:
+                if may_give(amount):
                     offers[name, t] = (amount, spread)
         if offers:
             case.called_mw = pyo.Var(index_set({name: 0 for name, _ in offers}), model.periods, bounds=(0, None))

@@ -9,8 +9,9 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from gridgas.core import Candidate, InputError, Model, Plugin, Profile, UnitLabel, register
-from gridgas.plugins._fields import finite, idle_units, index_set, profiles, selection
+from gridgas.plugins._fields import finite, idle_units, index_set, keep_iterators, periods_by_grid, profiles, selection
 from gridgas.plugins._security.providers import Provider, add_shared_limits, providers
+from gridgas.plugins._units import beyond
 
 
 @register("reserve_product")
@@ -38,31 +39,40 @@ class ReserveProduct(Plugin):
     shortfall_cost: Profile | None = None
     shares_ramp: bool = False
 
+    def __post_init__(self) -> None:
+        keep_iterators(self)
+
     def build(self, block: Any, model: Model) -> None:
         if self.direction not in ("up", "down"):
             raise InputError(f'direction is {self.direction!r}. Choose "up" or "down".')
         if not pd.api.types.is_bool(self.shares_ramp):
             raise InputError(f"shares_ramp is {self.shares_ramp!r}. Give True or False.")
         block.required_mw = model.series(self.requirement_mw, "requirement_mw", minimum=0)
-        everyone = providers(model, self.direction)
+        block.providers = everyone = providers(model, self.direction)
         block.bids = self._bids(model, everyone, self.chosen(model, everyone))
         self._add_offers(block, model, everyone)
         self._add_requirement(block, model)
-        alike = [p for p in model.plugins.values() if isinstance(p, ReserveProduct) and p.direction == self.direction]
-        if self is alike[-1]:  # One product states the limits that they all share.
+        if self is (alike := self._alike(model))[-1]:  # One product states the limits that they all share.
             takers = [(product.shares_ramp, product.chosen(model, everyone)) for product in alike]
             add_shared_limits(block, model, self.direction, everyone, takers)
 
     def audit(self, block: Any, model: Model, solution: Candidate) -> None:
         price = [solution.dual(block.requirement[t]) if mw else 0.0 for t, mw in enumerate(block.required_mw)]
         solution.publish("price", pd.Series(price, name="price") / model.step_h, "per MWh")
+        for t, required in enumerate(block.required_mw):
+            offers = [block.offered_mw[label, t] for label in block.bids]
+            held, due = sum(offer.value for offer in offers), required - block.shortfall_mw[t].value
+            if beyond(due, held):
+                solution.violation(f"{self.direction}ward reserve", None, t, held, due, unit="MW")
+            # What is offered for nothing may exceed the requirement, at the solver's whim. Left so, it would also
+            # keep a unit from stopping at the start of the next window.
+            for offer in (offer for offer in offers if held > required and offer.value):
+                offer.set_value(offer.value * required / held, skip_validation=True)
+        offered = [[block.offered_mw[label, t].value for label in block.bids] for t in model.periods]
         labels = pd.Index(list(block.bids), tupleize_cols=False)
-        offered = pd.DataFrame([[block.offered_mw[label, t].value for label in labels] for t in model.periods])
-        offered = offered.set_axis(labels, axis=1).astype(float)
-        held = offered.sum(axis=1)
-        # What is offered for nothing may exceed the requirement, at the solver's whim.
-        needed = (block.required_mw / held.where(held > 0)).clip(upper=1).fillna(1.0)
-        solution.publish("offered_mw", offered.mul(needed, axis=0), "MW")
+        solution.publish("offered_mw", pd.DataFrame(offered, model.periods, labels, dtype=float), "MW")
+        if self is (alike := self._alike(model))[-1]:
+            self._list_breaches([model.block(product.name) for product in alike], model, solution)
 
     def carry(self, block: Any, model: Model, t: int) -> None:
         """Nothing: a shared ramp starts from the output that `Generators` carries."""
@@ -78,6 +88,20 @@ class ReserveProduct(Plugin):
         zone = self._zone(model)
         named = self.units is not None  # A plugin with no bus is in a zone only if it is listed.
         return [label for label in labels if everyone[label].bus in zone or (named and everyone[label].bus is None)]
+
+    def _alike(self, model: Model) -> list[ReserveProduct]:
+        """The products of this one's direction."""
+        return [p for p in model.plugins.values() if isinstance(p, ReserveProduct) and p.direction == self.direction]
+
+    def _list_breaches(self, blocks: list[Any], model: Model, solution: Candidate) -> None:
+        """Offers to all these products beyond a provider's room, whichever rows held them."""
+        for label, provider in blocks[-1].providers.items():
+            for t in model.periods:
+                if offered := sum(block.offered_mw[label, t].value for block in blocks if label in block.bids):
+                    room = min(map(pyo.value, provider.limits_mw(t)), default=math.inf)
+                    if beyond(offered, room):
+                        quantity = f"{self.direction}ward reserve offered"
+                        solution.violation(quantity, label, t, offered, room, kind="provider", unit="MW")
 
     def _zone(self, model: Model) -> set[int]:
         buses = dict.fromkeys(model.grid.buses.tolist())
@@ -127,13 +151,13 @@ class ReserveProduct(Plugin):
             if required:
                 block.requirement[t] = pyo.quicksum(block.offered_mw[p, t] for p in block.bids) + short[t] >= required
 
-    def _buses_with_load(self, model: Model) -> list[set[int]]:
-        """By period, the buses on an island that has some of the zone's load; all of them, if it has none."""
-        buses, found = model.grid.buses, []
+    def _buses_with_load(self, model: Model) -> dict[int, set[int]]:
+        """By period, the buses on an island that has some of the zone's load. If it has none, all that are live."""
+        buses, found = model.grid.buses, dict[int, set[int]]()
         loaded = buses.isin(self._zone(model)) & buses.isin(model.grid.loads["bus"])
-        for t in model.periods:
-            island = pd.Series(model.grid_at(t).island)
-            found.append(set(buses[island.isin(island[loaded])] if loaded.any() else buses))
+        for grid, periods in periods_by_grid(model).items():
+            island = pd.Series(grid.island)
+            found |= dict.fromkeys(periods, set(buses[island.isin(island[loaded]) if loaded.any() else ~grid.dead]))
             if island[loaded].nunique() > 1:
                 model.note(
                     f"Reserve product {self.name!r} covers load on several islands, and counts reserve on any of them. "

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
 from gridgas.core import Model
 from gridgas.plugins._commitment.commitment import Commitment
@@ -53,6 +54,12 @@ def outside_reserve(model: Model, direction: str, t: int) -> dict[str, tuple[Any
             bus = getattr(plugin, "bus", None)
             found[name] = (amount, load_shares(model, t) if bus is None else {model.grid.position(bus): 1.0})
     return found
+
+
+def may_give(amount: Any) -> bool:
+    """False for a contribution that takes from the reserve and never adds to it."""
+    most = compute_bounds_on_expr(amount)[1] if hasattr(amount, "is_expression_type") else amount
+    return bool(most is None or most > 0)
 
 
 def load_shares(model: Model, t: int) -> dict[int, float]:

@@ -21,6 +21,14 @@ def test_balances_limits_and_costs_hold_with_every_plugin(seed):
     mixtures.check(system, system.solve(("bilevel", "combined")[seed % 2]))
 
 
+@pytest.mark.parametrize(
+    ("seed", "step_h", "settings"), [(0, 1, {}), (1, 0.5, {"mode": "combined", "window": 2, "look_ahead": 1})]
+)
+def test_they_hold_on_an_operating_day(seed, step_h, settings):
+    system = mixtures.operating_day(seed, step_h=step_h)
+    mixtures.check(system, system.solve(gap=0.05, **settings))
+
+
 @pytest.fixture(scope="module")
 def solved():
     system = gg.load_case("pjm5-gas7")

@@ -1,6 +1,7 @@
 """Seeded systems that use every built-in plugin at once."""
 
 import numpy as np
+import pandas as pd
 
 import gridgas as gg
 from gridgas import plugins
@@ -51,6 +52,22 @@ def draw(seed, periods=4, step_h=1.0):
     )
 
 
+def operating_day(seed, periods=4, step_h=1.0):
+    """`draw`, with limits and bids by period, maintenance, reserve products, start-up steps and a fuel curve."""
+    rng, system = np.random.default_rng([seed, 1]), draw(seed, periods, step_h)
+    unit_out, line_out, pipe_out, well_out = ([t] for t in rng.integers(periods, size=4).tolist())
+    curve = [(0, 0), (50, rng.uniform(90, 140)), (200, 420)]
+    system = system.replace("unit", efficiency=None, fuel_curve=curve, startup_fuel=8)
+    system = system.replace("commitment", must_run=[3], startup_steps={2: [(2.5, 200)]})
+    return system.add(
+        plugins.Generators(max_mw={3: rng.uniform(100, 120, periods)}, bid={1: rng.uniform(5, 40, periods)}),
+        plugins.LineLimits({2: rng.uniform(60, 130, periods)}),
+        plugins.Maintenance({1: unit_out}, {1: line_out}, {"bc": pipe_out}, {"far": well_out}),
+        plugins.ReserveProduct("spin", 25, minutes=20, units=[1, 2, 3], bid=1, shortfall_cost=40, shares_ramp=True),
+        plugins.ReserveProduct("down", 10, "down", buses=[1], bid=0.5, shortfall_cost=20),
+    )
+
+
 def check(system, result):
     """Balances, limits and costs, recomputed from the result's own tables."""
     step, gen, gas, close = system.step_h, system.grid.gen, system.gas, {"rtol": 1e-6, "atol": 1e-5}
@@ -61,12 +78,14 @@ def check(system, result):
     )
     np.testing.assert_allclose(supply, 200 * system.plugins["loads"].scale + 0.5, **close)
     assert result.violations.empty
-    assert ((p >= on * gen["min_p_mw"] - 1e-6) & (p <= on * gen["max_p_mw"] + 1e-6)).all(axis=None)
+    most = _by_period(p, gen["max_p_mw"], system.plugins["generators"].max_mw)
+    assert ((p >= on * gen["min_p_mw"] - 1e-6) & (p <= on * most + 1e-6)).all(axis=None)
+    plan = system.plugins.get("maintenance", plugins.Maintenance({}))
     assert (p.diff().abs() * on * on.shift() <= gen["ramp_mw_per_h"] * step + 1e-5)[1:].all(axis=None)
-    for unit in on:
+    for unit in on.columns.difference(list(plan.units)):
         switches = np.flatnonzero(np.diff(on[unit]))
         assert (np.diff(switches) * step >= 2).all()
-    headroom = (on * gen["max_p_mw"] - p).sum(axis=1)
+    headroom = (on * most - p).sum(axis=1)
     assert headroom.min() >= 20 - 1e-6 and (battery["charge_mw"] * battery["discharge_mw"]).max() < 1e-5
     gained = step * (0.9 * battery["charge_mw"] - battery["discharge_mw"] / 0.95)
     np.testing.assert_allclose(battery["energy_mwh"], 30 + gained.cumsum(), **close)
@@ -74,7 +93,10 @@ def check(system, result):
     assert battery["energy_mwh"].iloc[-1] >= 30 - 1e-6 and result["cave"]["stored"].iloc[-1] >= 50 - 1e-6
     assert (result["p2g"]["p_mw"] <= wind["curtailed_mw"] + 1e-6).all()
 
-    wells, burnt, made = result["wells"]["flow"], 2 * p[2] + 5 * on[2], 0.6 * result["p2g"]["p_mw"].shift(fill_value=0)
+    wells, made = result["wells"]["flow"], 0.6 * result["p2g"]["p_mw"].shift(fill_value=0)
+    burner, starts = system.plugins["unit"], on.diff() > 0
+    burnt = np.interp(p[2], *np.transpose(burner.fuel_curve or [(0, 0), (200, 400)])) + 5 * on[2]
+    burnt += burner.startup_fuel / step * starts[2]
     kept = (
         wells.sum(axis=1)
         + made
@@ -93,10 +115,38 @@ def check(system, result):
     )
 
     co2 = 0.8 * (p[1] + p[3]) + 0.18 * burnt - 0.18 * result["p2g"]["p_mw"]
-    hourly = p @ system.grid.poly_cost.set_index("element")["cp1_eur_per_mw"] + 50 * on.sum(axis=1) + 0.5 * headroom
+    bids = _by_period(p, system.grid.poly_cost.set_index("element")["cp1_eur_per_mw"], system.plugins["generators"].bid)
+    hourly = (p * bids).sum(axis=1) + 50 * on.sum(axis=1) + 0.5 * headroom
     hourly += wind["p_mw"] + 5 * wind["curtailed_mw"] + 0.5 * battery["discharge_mw"] + 10 * co2 + 1000 * shed
-    np.testing.assert_allclose(
-        result.electricity_cost, step * hourly.sum() + 150 * (on.diff() > 0).sum().sum(), **close
-    )
+    extra = _check_operating_day(system, result, on * most - p) if plan.units else 0
+    np.testing.assert_allclose(result.electricity_cost, step * hourly.sum() + 150 * starts.sum().sum() + extra, **close)
     bought = wells["near"] * gas.wells["near"].price + wells["far"] * gas.wells["far"].price + 0.01 * wells["far"] ** 2
     np.testing.assert_allclose(result.gas_cost, step * bought.sum(), **close)
+
+
+def _by_period(like, from_net, given):
+    return pd.DataFrame(from_net.to_dict() | (given or {}), like.index)
+
+
+def _check_operating_day(system, result, headroom):
+    """Check what `operating_day` adds, and return what its reserve products and cold starts cost."""
+    plan, on, cost = system.plugins["maintenance"], result["commitment"]["on"], 0
+    for outages, table in (
+        (plan.units, on),
+        (plan.branches, result.line_flow_mw),
+        (plan.links, result.pipe_flow),
+        (plan.wells, result["wells"]["flow"]),
+    ):
+        assert all((table.loc[out, element] == 0).all() for element, out in outages.items())
+    assert on[3].all() and (result.line_flow_mw[2].abs() <= system.plugins["line_limits"].rating_mw[2] + 1e-5).all()
+    spin = result["spin"]["offered_mw"]
+    assert ((spin <= headroom + 1e-5) & (spin <= system.grid.gen["ramp_mw_per_h"] / 3 + 1e-5)).all(axis=None)
+    assert ((headroom - spin).sum(axis=1) >= 20 - 1e-5).all()
+    assert (result["down"]["offered_mw"]["wind"] <= result["wind"]["p_mw"] + 1e-5).all()
+    for product in (system.plugins[name] for name in ("spin", "down")):
+        held, short = result[product.name]["offered_mw"].sum(axis=1), result[product.name]["shortfall_mw"]
+        np.testing.assert_allclose(held + short, product.requirement_mw, rtol=1e-6)
+        cost += system.step_h * (product.bid * held + product.shortfall_cost * short).sum()
+    last_on = on.index.to_series().where(on[2] == 1).ffill().shift().fillna(-np.inf)
+    cold = (on[2].diff() > 0) & ((on.index - last_on - 1) * system.step_h >= 2.5)
+    return cost + (200 - 150) * cold.sum()

@@ -47,10 +47,14 @@ class Availability:
     def in_service(self, kind: str, element: Hashable) -> list[bool]:
         """A unit is also out while the branches that are out leave it with nothing to supply."""
         out = self._out.get((kind, element), np.zeros(self._periods, bool))
-        if kind == "unit" and self._grid is not None and self.has_branches_out and element in self._grid.units:
+        if kind == "unit" and self._grid is not None and self.has_branches_out:
             at = self._grid.position(self._grid.units[element].bus)
             out = out | [grid.dead[at] for grid in self.grids]
         return list((~out).tolist())
+
+    def outages(self) -> dict[tuple[str, Any], list[int]]:
+        """By kind and element, the periods in which a plugin has taken it out."""
+        return {key: np.flatnonzero(out).tolist() for key, out in self._out.items() if out.any()}
 
     def unit_limits(self, label: Any) -> UnitLimits:
         if label not in self._units:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import datetime
-import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -19,23 +19,35 @@ REMEDY = "List positions in the study, such as range(10, 15), or times, or give 
 
 def selected(horizon: Horizon, when: Any, field: str) -> Mask:
     """True for each period of the whole study that `when` names. A date with no time of day is all of that day."""
-    if isinstance(when, Mapping | pd.DataFrame):
+    if isinstance(when, Mapping | pd.DataFrame | Iterator):  # An iterator would be empty in the next window.
         raise InputError(f"{field} is a {type(when).__name__}. {REMEDY}")
-    entries = list(when) if isinstance(when, Iterable) and not isinstance(when, str) else [when]
-    if entries and all(map(pd.api.types.is_bool, entries)):
-        flags = when.astype(float) if isinstance(when, pd.Series) else np.asarray(when, float)
-        whole = Horizon(horizon.whole, horizon.step_h, slice(None))
-        return np.asarray(whole.series(flags, field, 0, 1, infinite=False) > 0)
-    if len(entries) == len(horizon.whole) > 2 and all(pd.api.types.is_number(e) and e in (0, 1) for e in entries):
-        raise InputError(f"{field} has a 0 or 1 for each period, which would be read as positions. {REMEDY}")
+    entries = list(when) if isinstance(when, Iterable) and pd.api.types.is_list_like(when) else [when]
+    if any(map(pd.api.types.is_bool, entries)):
+        return _flagged(horizon, when, entries, field)
+    if _are_flags(when, entries):
+        raise InputError(f"{field} has only 0 and 1, which would be read as positions. {REMEDY}")
     if isinstance(when, pd.DatetimeIndex) and when.freq is not None and len(when) > 1:
         _refuse_coarser(horizon, when, field)
     mask = np.zeros(len(horizon.whole), bool)
     for entry in entries:
-        mask[_position(horizon, entry, field) if pd.api.types.is_number(entry) else _times(horizon, entry, field)] = (
-            True
-        )
+        find = _position if pd.api.types.is_number(entry) else _times
+        mask[find(horizon, entry, field)] = True
     return mask
+
+
+def _flagged(horizon: Horizon, when: Any, entries: list[Any], field: str) -> Mask:
+    for entry in (entry for entry in entries if not pd.api.types.is_bool(entry)):
+        raise InputError(f"{field} has {entry!r} among True and False. {REMEDY}")
+    flags = when.astype(float) if isinstance(when, pd.Series) else np.asarray(when, float)
+    whole = Horizon(horizon.whole, horizon.step_h, slice(None))
+    return np.asarray(whole.series(flags, field, 0, 1, infinite=False) > 0)
+
+
+def _are_flags(when: Any, entries: list[Any]) -> bool:
+    """Whether zeros and ones stand for False and True. Positions would not repeat, nor be labelled with times."""
+    if not entries or not all(pd.api.types.is_number(entry) and entry in (0, 1) for entry in entries):
+        return False
+    return len(set(entries)) < len(entries) or isinstance(getattr(when, "index", None), pd.DatetimeIndex)
 
 
 def _position(horizon: Horizon, entry: Any, field: str) -> int:
@@ -45,17 +57,18 @@ def _position(horizon: Horizon, entry: Any, field: str) -> int:
 
 
 def _times(horizon: Horizon, entry: Any, field: str) -> Mask:
-    whole = horizon.whole
-    try:
+    whole, moment = horizon.whole, pd.NaT
+    with suppress(TypeError, ValueError):
         moment = pd.Timestamp(entry)
-    except (TypeError, ValueError):
-        raise InputError(f"{field} has {entry!r}, which is neither a position nor a time. {REMEDY}") from None
+    if moment is pd.NaT:
+        raise InputError(f"{field} has {entry!r}, which is neither a position nor a time. {REMEDY}")
     if not isinstance(whole, pd.DatetimeIndex):
         raise InputError(
             f"{field} has {entry!r}, but the periods have no times. Give positions, or give System a DatetimeIndex."
         )
-    if type(entry) is datetime.date or (isinstance(entry, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", entry.strip())):
-        found = whole.date == moment.date()
+    if isinstance(entry, str | np.datetime64 | datetime.date) and ":" not in str(entry) and moment.tz is None:
+        span, clock = pd.Period(str(entry)), whole.tz_localize(None)  # A day, or a month, however it is spelt.
+        found = (span.start_time <= clock) & (clock <= span.end_time)
     elif (moment.tz is None) != (whole.tz is None):
         raise InputError(f"only one of {field} and the periods has a time zone. Localise both, or neither.")
     else:
