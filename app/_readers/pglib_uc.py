@@ -97,6 +97,7 @@ def _system(file: _Entry) -> System:
     thermal = file.members("thermal_generators", "thermal")
     renewable = file.members("renewable_generators", "renewable") if "renewable_generators" in file.values else {}
     net = pp.create_empty_network()
+    net["converted_from"] = "PGLib-UC"
     pp.create_load(net, pp.create_bus(net, 345.0), float(demand.max()))
     _add_thermal(net, thermal)
     min_mw, max_mw = _add_renewable(net, renewable, periods)

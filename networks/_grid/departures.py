@@ -31,7 +31,7 @@ def departures(grid: DcGrid, rigid: Mask) -> Iterator[str]:
             f"Transformers that share a tap table each take their own step: {_listed(sharing)}. pandapower gives them "
             "all the same one, unless each has an id_characteristic_table of its own."
         )
-    if not grid.from_matpower:
+    if not grid.net.get("converted_from"):  # A net that was read from another tool's file has other answers to match.
         for check in (_islands_with_no_slack, _switch_reactances, _set_points, _costs, _stray_costs):
             yield from check(grid)
 

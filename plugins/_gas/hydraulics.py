@@ -129,7 +129,7 @@ class Hydraulics:
             states.append(
                 gas.check_schedule(injections.loc[alike], given, levels if levels is None else levels.loc[alike])
             )
-        return states[0] if len(states) == 1 else _joined(states)
+        return _joined(states)
 
     def list_breaches(self, state: GasFlow, solution: Candidate) -> None:
         for row in state.violations.itertuples():
@@ -200,7 +200,7 @@ def _by_period(model: Model, gas: GasNetwork, lost_well: Any) -> list[GasNetwork
 def _joined(states: list[GasFlow]) -> GasFlow:
     """The states of several groups of periods as one. A link that a group lacks has no flow there."""
     flow, pressure, injection = (
-        pd.concat([getattr(state, table) for state in states]).sort_index()
+        pd.concat([getattr(state, table) for state in states]).sort_index().reset_index(drop=True)
         for table in ("flow", "pressure", "injection")
     )
     broken = [state.violations for state in states if len(state.violations)] or [states[0].violations]

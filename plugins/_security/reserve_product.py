@@ -151,13 +151,14 @@ class ReserveProduct(Plugin):
             if required:
                 block.requirement[t] = pyo.quicksum(block.offered_mw[p, t] for p in block.bids) + short[t] >= required
 
-    def _buses_with_load(self, model: Model) -> dict[int, set[int]]:
+    def _buses_with_load(self, model: Model) -> dict[int, frozenset[int]]:
         """By period, the buses on an island that has some of the zone's load. If it has none, all that are live."""
-        buses, found = model.grid.buses, dict[int, set[int]]()
+        buses, found = model.grid.buses, dict[int, frozenset[int]]()
         loaded = buses.isin(self._zone(model)) & buses.isin(model.grid.loads["bus"])
         for grid, periods in periods_by_grid(model).items():
             island = pd.Series(grid.island)
-            found |= dict.fromkeys(periods, set(buses[island.isin(island[loaded]) if loaded.any() else ~grid.dead]))
+            reached = frozenset(buses[island.isin(island[loaded]) if loaded.any() else ~grid.dead])
+            found |= dict.fromkeys(periods, reached)
             if island[loaded].nunique() > 1:
                 model.note(
                     f"Reserve product {self.name!r} covers load on several islands, and counts reserve on any of them. "

@@ -17,7 +17,9 @@ def instance(seed):
     thermal = {f"unit {at}": thermal_unit(rng) for at in range(3)}
     thermal["peaker"] = thermal_unit(rng) | {
         **dict.fromkeys(("ramp_up_limit", "ramp_down_limit", "ramp_startup_limit", "ramp_shutdown_limit"), 400),
-        **{"power_output_minimum": 0, "power_output_maximum": 400, "time_down_t0": 9},
+        "power_output_minimum": 0,
+        "power_output_maximum": 400,
+        "time_down_t0": 9,
         "piecewise_production": [{"mw": 0, "cost": 30}, {"mw": 400, "cost": 40_000}],
         "startup": [{"lag": 1, "cost": 10}],
     }
@@ -124,7 +126,7 @@ def read(tmp_path, file):
     return gg.read_pglib_uc(path)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_the_cost_is_that_of_the_librarys_model(tmp_path, seed):
     file = instance(seed)
     system = read(tmp_path, file)

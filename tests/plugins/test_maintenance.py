@@ -225,18 +225,26 @@ def pipelines(without=()):
     return gas
 
 
-@pytest.mark.parametrize(("extra", "settings"), [([], {"window": 3}), ([GasOutages(pipes=["bc"])], {})])
+@pytest.mark.parametrize(("extra", "settings"), [([], {"window": 3}), ([GasOutages(pipes=["ac"])], {})])
 def test_gas_maintenance_equals_each_period_on_the_edited_network(extra, settings):
     outs = [["wide"], ["lift", "thin"], ["cheap"], []]
     plan = Maintenance(links={"wide": [0], "lift": [1], "thin": [1]}, wells={"cheap": [2]})
-    result = gg.System(None, pipelines(), 4).add(plan, *extra).solve(**settings)
-    assert result.violations.empty
-    for t, out in enumerate(outs):
+    result = gg.System(None, pipelines(), TIMES).add(plan, *extra).solve(**settings)
+    assert result.violations.empty and result.pressure.index.equals(TIMES)
+    for t, out in zip(TIMES, outs, strict=True):
         alone = gg.System(None, pipelines(out)).add(*extra).solve()
         assert result.costs.loc[t].sum() == approx(alone.gas_cost, rel=1e-5)
         flows = alone.pipe_flow.loc[0].reindex(result.pipe_flow.columns, fill_value=0)
         np.testing.assert_allclose(result.pipe_flow.loc[t], flows, atol=0.02)
         np.testing.assert_allclose(result.gas_price.loc[t, ["b", "c"]], alone.gas_price.loc[0, ["b", "c"]], rtol=1e-3)
+
+
+def test_a_breach_during_an_outage_is_listed_in_its_own_period():
+    gas = one_pipe(load=350)
+    gas.add_pipe("twin", "a", "b", weymouth=10)
+    system = gg.System(None, gas, TIMES).without("pressure_limits").add(Maintenance(links={"twin": [2]}))
+    (row,) = system.solve().violations.itertuples()
+    assert (row.period, row.element, row.value) == (TIMES[2], "b", approx(math.sqrt(50**2 - 35**2)))
 
 
 def test_a_well_that_is_out_cannot_cover_the_loss_of_another():

@@ -65,14 +65,22 @@ def test_a_shared_ramp_holds_the_scheduled_change_and_the_offer(committed, windo
 
 
 def test_a_free_offer_that_is_not_needed_does_not_keep_a_unit_on_in_the_next_window():
-    class Generous(gg.Plugin):
+    class Generous(ReserveProduct):
         def build(self, block, model):
-            model.add_cost(0, -1e-3 * model.block("spin").offered_mw[2, 0])
+            super().build(block, model)
+            model.add_cost(0, -1e-3 * block.offered_mw[2, 0])
 
-    system = pair(2).add(Commitment([2], shutdown_mw=20), Generous())
+    system = pair(2).add(Commitment([2], shutdown_mw=20), Generous("spin", [10, 0], units=[2], shares_ramp=True))
     system.grid.poly_cost["cp0_eur"] = [0, 500]
-    system.add(ReserveProduct("spin", [10, 0], units=[2], shares_ramp=True))
     assert system.solve(window=1)["commitment"]["on"][2].tolist() == [1, 0]
+
+
+def test_an_outside_plugin_limits_a_providers_offers_through_their_total():
+    class Cap(gg.Plugin):
+        def build(self, block, model):
+            block.most = pyo.Constraint(expr=model.total(("offered", "up", 2), 0) <= 4)
+
+    assert pair().add(Cap(), ReserveProduct("spin", 10)).solve().electricity_cost == approx(1000 + 6 * 20)
 
 
 def test_an_unmet_product_is_explained_with_the_unit_that_is_out():
@@ -146,11 +154,12 @@ def test_a_plugin_that_takes_from_the_reserve_offers_nothing_and_forbids_nothing
 
 
 def test_the_audit_lists_offers_beyond_the_headroom():
-    class Lifting(gg.Plugin):
+    class Faulty(ReserveProduct):
         def build(self, block, model):
-            model.block("spin").headroom.deactivate()
+            super().build(block, model)
+            block.headroom.deactivate()
 
-    (row,) = pair().add(ReserveProduct("spin", 15, units=[1]), Lifting()).solve().violations.itertuples()
+    (row,) = pair().add(Faulty("spin", 15, units=[1])).solve().violations.itertuples()
     assert (row.quantity, row.element, row.excess) == ("upward reserve offered", 1, approx(15))
 
 

@@ -55,14 +55,14 @@ def draw(seed, periods=4, step_h=1.0):
 def operating_day(seed, periods=4, step_h=1.0):
     """`draw`, with limits and bids by period, maintenance, reserve products, start-up steps and a fuel curve."""
     rng, system = np.random.default_rng([seed, 1]), draw(seed, periods, step_h)
-    unit_out, line_out, pipe_out, well_out = ([t] for t in rng.integers(periods, size=4).tolist())
+    unit_out, line_out, link_out, well_out = ([t] for t in rng.integers(periods, size=4).tolist())
     curve = [(0, 0), (50, rng.uniform(90, 140)), (200, 420)]
     system = system.replace("unit", efficiency=None, fuel_curve=curve, startup_fuel=8)
     system = system.replace("commitment", must_run=[3], startup_steps={2: [(2.5, 200)]})
     return system.add(
         plugins.Generators(max_mw={3: rng.uniform(100, 120, periods)}, bid={1: rng.uniform(5, 40, periods)}),
         plugins.LineLimits({2: rng.uniform(60, 130, periods)}),
-        plugins.Maintenance({1: unit_out}, {1: line_out}, {"bc": pipe_out}, {"far": well_out}),
+        plugins.Maintenance({1: unit_out}, {1: line_out}, {"lift": link_out}, {"far": well_out}),
         plugins.ReserveProduct("spin", 25, minutes=20, units=[1, 2, 3], bid=1, shortfall_cost=40, shares_ramp=True),
         plugins.ReserveProduct("down", 10, "down", buses=[1], bid=0.5, shortfall_cost=20),
     )
@@ -76,11 +76,12 @@ def check(system, result):
     supply = (
         p.sum(axis=1) + wind["p_mw"] + result["solar"]["p_mw"] + battery["discharge_mw"] - battery["charge_mw"] + shed
     )
-    np.testing.assert_allclose(supply, 200 * system.plugins["loads"].scale + 0.5, **close)
+    plan = system.plugins.get("maintenance", plugins.Maintenance({}, links={"lift": []}))
+    drive_mw = 0.5 * ~p.index.isin(plan.links["lift"])
+    np.testing.assert_allclose(supply, 200 * system.plugins["loads"].scale + drive_mw, **close)
     assert result.violations.empty
     most = _by_period(p, gen["max_p_mw"], system.plugins["generators"].max_mw)
     assert ((p >= on * gen["min_p_mw"] - 1e-6) & (p <= on * most + 1e-6)).all(axis=None)
-    plan = system.plugins.get("maintenance", plugins.Maintenance({}))
     assert (p.diff().abs() * on * on.shift() <= gen["ramp_mw_per_h"] * step + 1e-5)[1:].all(axis=None)
     for unit in on.columns.difference(list(plan.units)):
         switches = np.flatnonzero(np.diff(on[unit]))
