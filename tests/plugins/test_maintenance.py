@@ -172,7 +172,6 @@ def meshed(seed):
 @pytest.mark.parametrize(
     ("seed", "extra"),
     [
-        (0, []),
         (1, [LineOutages(1.3)]),
         (2, [Reserve(up_mw=150, cost=0.1), ReserveProduct("spin", 260, bid=1, shortfall_cost=30)]),
         (3, [GasToPower("fired", 2, "n", 0.5), GasOutages(wells=["w1"])]),

@@ -127,7 +127,7 @@ def least_cost(case, result=None):
 
     def variable(plugin, table, label, t):
         held = None if result is None else result[plugin][table][label].iloc[t]
-        return model.addVariable(0, BIG_MW) if held is None else model.addVariable(max(held - 1e-6, 0), held + 1e-6)
+        return model.addVariable(0, BIG_MW) if held is None else model.addVariable(held, held)
 
     offers = {
         (p.name, label, t): variable(p.name, "offered_mw", label, t)

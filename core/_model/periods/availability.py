@@ -44,7 +44,7 @@ class Availability:
         tightest = np.maximum if name == "min_mw" else np.minimum
         self._limits[name, element] = tightest(self._limits.get((name, element), values), values)
 
-    def in_service(self, kind: str, element: Hashable) -> list[bool]:
+    def in_service(self, kind: str, element: Any) -> list[bool]:
         """A unit is also out while the branches that are out leave it with nothing to supply."""
         out = self._out.get((kind, element), np.zeros(self._periods, bool))
         if kind == "unit" and self._grid is not None and self.has_branches_out:
