@@ -28,7 +28,7 @@ NUMBERS = ("min_up_h", "min_down_h", "startup_cost", "shutdown_cost", "startup_m
 LIMITS = {  # Each kind of row that an explanation may name, with its quantity, its unit of measure and its subject.
     "floor": ("output", "MW", "unit"),
     "must_run": ("output", "MW", "must-run unit"),
-    "ceiling": ("output beyond its capacity", "MW", "unit"),
+    "ceiling": ("output beyond its capacity or its start-up or shut-down limit", "MW", "unit"),
     "near_switch": ("output near a start or a stop", "MW", "unit"),
     "cost_curve": ("output along its cost curve", "MW", "unit"),
     "ramp_up": ("upward ramp beyond its limit", "MW", "unit"),
