@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from gridgas._views.fuels import by_fuel, supplies
 from gridgas._views.summary import summary
 from gridgas.core._answer import result as _result
 
@@ -23,6 +24,11 @@ class Result(_result.Result):
     def pressure(self) -> pd.DataFrame:
         """Period by gas node, as the audit recomputed it from the injections."""
         return self._gas_table("pressure")
+
+    @property
+    def energy_mwh(self) -> pd.DataFrame:
+        """Period by fuel, or else by kind of plugin: what each gives the grid, less what it takes."""
+        return by_fuel(supplies(self)) * self.step_h
 
     def summary(self) -> str:
         """The page that `gridgas run` prints: the audit's verdict, costs, energy, gas and what binds."""

@@ -5,9 +5,9 @@ from __future__ import annotations
 import inspect
 from typing import Any
 
+from gridgas._case.fields import Fields
 from gridgas._case.file import Section
 from gridgas._case.periods import LABELS, Periods
-from gridgas._case.plugins import Fields
 from gridgas._case.sources import Sources
 from gridgas._spreadsheets.table import Table, heading
 from gridgas.networks import GasNetwork, read_gaslib, read_matgas

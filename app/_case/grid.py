@@ -11,6 +11,7 @@ import pandas as pd
 from gridgas._case.file import Section
 from gridgas._case.sources import Sources
 from gridgas._spreadsheets.table import Table
+from gridgas._views.write_limits import set_rating
 from gridgas.networks import read_matpower
 from gridgas.networks._checks import check_number, check_order
 from gridgas.networks._errors import suggest
@@ -29,7 +30,7 @@ _RAMPS = ("ramp_mw_per_h", "ramp_up_mw_per_h", "ramp_down_mw_per_h")
 _COMMITMENT = ("min_up_h", "min_down_h", "startup_mw", "shutdown_mw", "initial_on", "initial_h", "initial_mw")
 _EXTRAS = (*_RAMPS, "startup_cost", "shutdown_cost", "co2_t_per_mwh", *_COMMITMENT)
 _COSTS = {"bid": "cp1_eur_per_mw", "quadratic_cost": "cp2_eur_per_mw2", "fixed_cost": "cp0_eur"}
-_UNIT_COLUMNS = ("bus", "name", "min_mw", "max_mw", "in_service", *_COSTS, *_EXTRAS)
+_UNIT_COLUMNS = ("bus", "name", "min_mw", "max_mw", "in_service", "fuel", "must_run", *_COSTS, *_EXTRAS)
 _LINE_COLUMNS = ("from_bus", "to_bus", "name", "limit_mw", "in_service")
 _ENDS = {"line": ("from_bus", "to_bus"), "trafo": ("hv_bus", "lv_bus")}
 _KV = 100.0  # Per-unit data hold at any base voltage.
@@ -55,6 +56,13 @@ def read_grid(section: Section, sources: Sources) -> Any:
             _create_units(net, units)
         _amend_units(net, units)
     return net
+
+
+def must_run_units(net: Any) -> list[Any]:
+    """The units that are marked in the column `must_run`."""
+    tables = [name for name in ("gen", "ext_grid", "sgen") if "must_run" in net[name]]
+    marked = [(name, index) for name in tables for index in net[name].index[net[name]["must_run"].eq(True)].tolist()]
+    return [index if name == "gen" else (name, index) for name, index in marked]
 
 
 def _example(section: Section) -> Any:
@@ -130,13 +138,7 @@ def _amend_lines(net: Any, table: Table) -> None:
             continue
         if (limit := table.number(row, "limit_mw")) <= 0:
             raise table.refuse(row, "limit_mw", "Give a limit above 0, or inf for none.")
-        each = limit / frame.at[index, "parallel"]
-        frame.loc[index, "max_loading_percent"] = 100.0
-        if name == "line":
-            kv = net.bus.at[frame.at[index, "from_bus"], "vn_kv"]
-            frame.loc[index, ["max_i_ka", "df"]] = each / (math.sqrt(3) * kv), 1.0
-        else:  # sn_mva is also the base of the impedance, so it must stay.
-            frame.loc[index, "df"] = each / frame.at[index, "sn_mva"]
+        set_rating(net, name, index, limit)
 
 
 def _amend_units(net: Any, table: Table) -> None:
@@ -146,10 +148,10 @@ def _amend_units(net: Any, table: Table) -> None:
         given = [column for column in _UNIT_COLUMNS if table.cell(row, column) != ""]
         if "bus" in given and table.whole(row, "bus") != frame.at[index, "bus"]:
             raise table.refuse(row, "bus", f"That unit is at bus {frame.at[index, 'bus']}. Is it the one meant?")
-        _amend_shared(frame, index, table, row, ("name", "in_service"))
+        _amend_shared(frame, index, table, row, ("name", "in_service", "fuel", "must_run"))
         free = frame.at[index, "controllable"] if "controllable" in frame else None
         fixed = name != "ext_grid" and not (name == "gen" if pd.isna(free) else free)
-        if fixed and set(given) - {"bus", "name", "in_service"}:
+        if fixed and set(given) - {"bus", "name", "in_service", "fuel"}:
             raise table.refuse(row, "unit", "The grid holds it at a fixed output, so a limit or bid would do nothing.")
         for column, target in (("min_mw", "min_p_mw"), ("max_mw", "max_p_mw"), *zip(_EXTRAS, _EXTRAS, strict=True)):
             if column in given:
@@ -174,9 +176,12 @@ def _amend_units(net: Any, table: Table) -> None:
 
 def _amend_shared(frame: pd.DataFrame, index: int, table: Table, row: int, columns: tuple[str, ...]) -> None:
     for column in (column for column in columns if table.cell(row, column) != ""):
-        if column == "name" and frame["name"].dtype != object:
-            frame["name"] = frame["name"].astype(object)
-        frame.at[index, column] = table.text(row, column) if column == "name" else table.flag(row, column)
+        is_text = column in ("name", "fuel")
+        if column not in frame:
+            frame[column] = None if is_text else False
+        if is_text and frame[column].dtype != object:
+            frame[column] = frame[column].astype(object)
+        frame.at[index, column] = table.text(row, column) if is_text else table.flag(row, column)
 
 
 def _new_ids(table: Table, column: str) -> dict[int, int]:

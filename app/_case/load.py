@@ -6,23 +6,27 @@ import dataclasses
 import inspect
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self, cast
 
+from gridgas._case.fields import Fields
 from gridgas._case.file import Section, read_document
 from gridgas._case.folders import locate
 from gridgas._case.gas import read_gas
-from gridgas._case.grid import read_grid
+from gridgas._case.grid import must_run_units, read_grid
 from gridgas._case.periods import Periods
-from gridgas._case.plugins import Fields, read_plugin
+from gridgas._case.plugins import Origin, add_plugins
 from gridgas._case.sources import Sources, named_encoding
 from gridgas._result import Result
 from gridgas._system import System
+from gridgas.core import Plugin
 from gridgas.core._routes.settings import Settings
 from gridgas.networks._errors import InputError
 from gridgas.networks._formats.text import code_page
+from gridgas.plugins import Commitment
 
 # What the case chose for one mode or method says nothing about another.
 _DEPENDENT = {"mode": ("method", "big_m", "price_floor", "price_cap"), "method": ("big_m",)}
@@ -32,18 +36,50 @@ class CaseSystem(System):
     """A system whose `solve` starts from the case's settings, so that it gives what `gridgas run` gives."""
 
     _defaults: Mapping[str, Any] = MappingProxyType({})
+    _origins: Mapping[str, Origin] = MappingProxyType({})  # Of the plugins that are rows of a table.
+
+    def add(self, *plugins: Plugin) -> Self:
+        """As `System.add`. A `Commitment` that is given no `must_run` takes it from the table of units."""
+        return super().add(*map(self._with_must_run, plugins))
+
+    def without(self, *names: str) -> Self:
+        """As `System.without`. The name of a section with a table stands for all of its plants."""
+        sections = [name for name in names if isinstance(name, str) and name not in self.plugins]
+        plants = {plant: origin.section for plant, origin in self._origins.items() if origin.section in sections}
+        other = super().without(*plants, *(name for name in names if name not in plants.values()))
+        if self._origins:
+            other._origins = {plant: origin for plant, origin in self._origins.items() if plant in other.plugins}
+        return other
 
     def solve(self, *args: Any, **kwargs: Any) -> Result:
         """As `System.solve`. The case's [solve] section gives each setting that is not passed here."""
-        return super().solve(**self._settings(*args, **kwargs))
+        with self._naming_rows():
+            return super().solve(**self._settings(*args, **kwargs))
 
     def check(self, *args: Any, **kwargs: Any) -> None:
         """As `System.check`, with the case's settings."""
-        self._checked(Settings(**self._settings(*args, **kwargs)))
+        with self._naming_rows():
+            self._checked(Settings(**self._settings(*args, **kwargs)))
 
     def __repr__(self) -> str:
         settings = ", ".join(f"{key}={value!r}" for key, value in self._defaults.items())
         return f"{super().__repr__()[:-1]}; solves with {settings}>" if settings else super().__repr__()
+
+    def _with_must_run(self, plugin: Plugin) -> Plugin:
+        unset = isinstance(plugin, Commitment) and isinstance(plugin.must_run, tuple) and not plugin.must_run
+        if unset and self.grid is not None and (units := must_run_units(self.grid)):
+            return dataclasses.replace(cast(Commitment, plugin), must_run=units)
+        return plugin
+
+    @contextmanager
+    def _naming_rows(self) -> Iterator[None]:
+        """Most faults of a plant show only when it is built, long after its row was read."""
+        try:
+            yield
+        except InputError as error:
+            if origin := self._origins.get(getattr(error, "plugin", "")):
+                error.args = (f"{origin.row}: {error}",)
+            raise
 
     def _settings(self, *args: Any, **kwargs: Any) -> dict[str, Any]:
         given = dict(inspect.signature(super().solve).bind(*args, **kwargs).arguments)
@@ -112,11 +148,8 @@ def _read_system(document: Section, sources: Sources) -> CaseSystem:
     system = CaseSystem(grid, gas, periods.periods, periods.step_h)
     system._defaults = solve.values
 
-    plugins, fields = document.section("plugins"), Fields(sources, periods)
-    for name in plugins.values:
-        plugin = read_plugin(plugins, name, fields)
-        with plugins.blamed(name):
-            system.add(plugin)
+    if origins := add_plugins(system, document.section("plugins"), Fields(sources, periods)):
+        system._origins = origins
     if without := document.names("without"):
         with document.blamed("without"):
             system = system.without(*without)

@@ -33,7 +33,7 @@ class Periods:
         section.allow(("count", "step_h", "start", "table", "time_zone"))
         section.one_of("table", "count")
         section.one_of("table", "start")
-        self._sources, self._zone = sources, _zone(section)
+        self._sources, self.zone = sources, _zone(section)
         self._rows: dict[Table, list[int]] = {}
         with section.blamed():
             step_h = check_number(section.values["step_h"], "step_h", 1e-4, 1e4) if "step_h" in section else None
@@ -46,28 +46,41 @@ class Periods:
             self.periods = self._from_start(section, section.need("count", int), step_h or 1.0)
         with section.blamed():
             horizon = Horizon.of(self.periods, step_h)
-        self.step_h, self._index = horizon.step_h, horizon.whole
+        self.horizon, self.step_h, self._index = horizon, horizon.step_h, horizon.whole
 
     def table(self, section: Section, key: str) -> Table:
         return self._sources.table(section, key, LABELS)
 
     def series(self, table: Table, column: str) -> list[float]:
         """A column, as one value for each period."""
+        name = heading(column)
+        return [table.number(row, name) for row in self._rows_of(table, column)]
+
+    def flags(self, table: Table, column: str) -> list[bool]:
+        """A column, as true or false for each period. A blank is false."""
+        name = heading(column)
+        return [table.cell(row, name) != "" and table.flag(row, name) for row in self._rows_of(table, column)]
+
+    def note_outside(self, subject: str) -> None:
+        self._sources.notes.append(
+            f"{subject} lies outside the periods, {self._index[0]} to {self._index[-1]}, and so has no effect."
+        )
+
+    def _rows_of(self, table: Table, column: str) -> list[int]:
         table.require(column)
         if table not in self._rows:
             timed = any(name in table.columns for name in TIME_COLUMNS)
             self._rows[table] = self._by_time(table) if timed else self._by_count(table)
-        name = heading(column)
-        return [table.number(row, name) for row in self._rows[table]]
+        return self._rows[table]
 
     def _from_table(self, table: Table) -> pd.DatetimeIndex:
         if not 1 <= len(table) <= MAX_PERIODS:
             raise InputError(f"{table.place} has {len(table):,} rows. Give from 1 to {MAX_PERIODS:,} periods.")
-        index = pd.DatetimeIndex(list(read_times(table, self._zone, self._sources.date_order)))
+        index = pd.DatetimeIndex(list(read_times(table, self.zone, self._sources.date_order)))
         if index[0].date() == ANY_DAY:
             raise table.refuse(0, time_column(table), "Give the date too, or give periods.count instead of the table.")
-        if index.tz is None or self._zone is not None:
-            return index if index.tz is None else index.tz_convert(self._zone)
+        if index.tz is None or self.zone is not None:
+            return index if index.tz is None else index.tz_convert(self.zone)
         written = written_times(table, self._sources.date_order)
         for row, moment in enumerate(written):
             if moment.utcoffset() != written[0].utcoffset():  # Daily limits need to know when midnight is.
@@ -82,17 +95,17 @@ class Periods:
             start = datetime.combine(start, time()) if type(start) is date else start
             if not isinstance(start, datetime):
                 raise ValueError(start)
-            if self._zone is not None and start.tzinfo is None:
-                if len({start.replace(tzinfo=self._zone, fold=fold).utcoffset() for fold in (0, 1)}) > 1:
+            if self.zone is not None and start.tzinfo is None:
+                if len({start.replace(tzinfo=self.zone, fold=fold).utcoffset() for fold in (0, 1)}) > 1:
                     raise section.error("start", f"is {start}, when the clocks change. Add its UTC offset.")
-                start = start.replace(tzinfo=self._zone)
+                start = start.replace(tzinfo=self.zone)
             first = start.astimezone(UTC) if start.tzinfo else start
             index = pd.date_range(first, periods=count, freq=pd.Timedelta(seconds=round(3600 * step_h, 3)))
         except InputError:
             raise
         except (ValueError, OverflowError):
             raise section.error("start", f"is {short(str(given))}. Write it like 2025-03-30T00:00:00.") from None
-        return index.tz_convert(self._zone or start.tzinfo) if start.tzinfo else index
+        return index.tz_convert(self.zone or start.tzinfo) if start.tzinfo else index
 
     def _by_count(self, table: Table) -> list[int]:
         column = next(name for name in _COUNTERS if name in table.columns)
@@ -112,7 +125,7 @@ class Periods:
         return self._all(table, list(rows.values()))
 
     def _by_time(self, table: Table) -> list[int]:
-        rows = read_times(table, self._zone, self._sources.date_order)
+        rows = read_times(table, self.zone, self._sources.date_order)
         moments, column = list(rows), time_column(table)
         if len(moments) > 1 and not math.isclose(step := hours(moments[1] - moments[0]), self.step_h):
             raise table.refuse(

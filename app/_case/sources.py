@@ -23,6 +23,7 @@ class Sources:
         self.decimal: str | None = options.choice("decimal", (".", ","))
         self.date_order: str | None = options.choice("date_order", ("dmy", "mdy"))
         self.files = {document.file: None}  # In the order of reading.
+        self.notes: list[str] = []
         self._folder = document.file.parent
         self._borrowed = list(_columns_named(document.values))
         self._sheets: dict[tuple[Path, str | None], list[Sheet]] = {}
@@ -31,12 +32,16 @@ class Sources:
     @property
     def doubts(self) -> list[str]:
         """What a reader of the answer should know about the tables that were read."""
-        return [
-            f"{table.place.removeprefix(f'{self._folder}{os.sep}')} has formulas that were not computed when it was "
+        return self.notes + [
+            f"{self.relative(table)} has formulas that were not computed when it was "
             f"saved, so their results may be out of date. {RECALCULATE}."
             for table in self._tables.values()
             if table.stale
         ]
+
+    def relative(self, table: Table) -> str:
+        """The table's place, which stays the same when the folder moves."""
+        return table.place.removeprefix(f"{self._folder}{os.sep}")
 
     def path(self, section: Section, key: str) -> Path:
         return self._file(section, key, section.need(key, str))
@@ -85,6 +90,8 @@ def named_encoding(document: Section) -> str | None:
 def _columns_named(value: Any) -> Iterator[tuple[Any, str]]:
     if isinstance(value, dict) and "table" in value:
         yield from ((value["table"], heading(value[key])) for key in ("column", "by") if key in value)
-    elif isinstance(value, dict | list):
+        if isinstance(columns := value.get("columns"), list):
+            yield from ((value["table"], heading(column)) for column in columns)
+    if isinstance(value, dict | list):
         for inner in value.values() if isinstance(value, dict) else value:
             yield from _columns_named(inner)

@@ -23,9 +23,10 @@ from gridgas._report.chart import (
     line,
     text,
 )
+from gridgas._views.availability import branch_limits_mw, link_limits
 
 MOST_NODES, MOST_TRACED, MOST_LINKS = 40, 5, 20
-WITHIN, CLOSE, AT, BEYOND = range(4)
+WITHIN, CLOSE, AT, BEYOND, OUT = range(5)
 CLOSE_SHARE = 0.9
 
 
@@ -118,16 +119,14 @@ def congestion(view: View) -> Spec | None:
     result, names, shares, count = view.result, [], [], 0
     if (branches := result.networks.get("branches")) is not None:
         flow = view.of(result.line_flow_mw).to_numpy()
-        share = loading(flow, branches["min_mw"].to_numpy(), branches["max_mw"].to_numpy())
+        share = loading(flow, *branch_limits_mw(result, view.rows))
         for at in (chosen := _busiest(share))[:MOST_LINKS]:
             start, end = branches[["from_bus", "to_bus"]].iloc[at]
             names.append(f"{element('line', branches.index[at])} (bus {start} to {end})")
             shares.append(share[:, at])
         count += len(chosen)
     if (links := result.networks.get("gas_links")) is not None:
-        share = loading(
-            gas_table(view, "flow", links.index), links["min_flow"].to_numpy(), links["max_flow"].to_numpy()
-        )
+        share = loading(gas_table(view, "flow", links.index), *link_limits(result, view.rows))
         for at in (chosen := _busiest(share))[: MOST_LINKS // 2]:
             names.append(element(links["kind"].iloc[at].replace("_", " "), links.index[at]))
             shares.append(share[:, at])

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridgas._report.chart import AT_LIMIT, BROKEN, GREEN, GREY, INK, NEAR, ORANGE, Spec, View, figure, text
-from gridgas._report.chart_limits import AT, BEYOND, CLOSE
+from gridgas._report.chart_limits import AT, BEYOND, CLOSE, OUT
 from gridgas._report.drawn_networks import MOST_ARROWS, Coupling, Network, drawn_networks
 
 MOST_LABELS = 40
@@ -43,6 +43,8 @@ def network(view: View) -> Spec | None:
         level: _lines(name, colour, 5, showlegend=any((n.stress[shown] == level).any() for n in networks))
         for level, (name, colour) in _STRESS.items()
     }
+    if any((n.stress[shown] == OUT).any() for n in networks):
+        stressed[OUT] = _lines("out of service", INK, 5, "dot", True)
     coupling_marks = _coupling_marks(couplings)
     marks = [(_link_marks(n), _node_marks(n, at, len(networks))) for at, n in enumerate(networks)]
     still = [_lines("", "#9aa5b1", 2 if len(n.labels) <= MOST_LABELS else 0.9) | _joined(_links(n)) for n in networks]
@@ -73,7 +75,7 @@ def network(view: View) -> Spec | None:
 def _stress(networks: list[Network]) -> Any:
     """For each period, a score in which one broken limit outweighs any number that bind."""
     states = np.hstack([table for n in networks for table in (n.stress, n.node_state)])
-    return np.array([0, 1e-3, 1, 1e6])[states].sum(axis=1)
+    return np.array([0, 1e-3, 1, 1e6, 1e-3])[states].sum(axis=1)
 
 
 def _frames(view: View, networks: list[Network]) -> list[int]:
@@ -124,10 +126,17 @@ def _link_marks(n: Network) -> Spec:
     marker = {"symbol": "arrow", "color": "#3e4c59", "opacity": float(len(n.labels) <= MOST_LABELS)}
     names = []
     for at in n.hinted:
-        low, high = (limit[at] for limit in n.limits)
-        limits = f", limit {high:,.6g}" if low == -high else f", limits {low:,.6g} to {high:,.6g}"
-        names.append(n.link_names[at] + (limits if np.isfinite([low, high]).any() else ""))
+        names.append(n.link_names[at] + _limit_words(*(limit[:, at] for limit in n.limits)))
     return _marks(middles, names, f"%{{customdata:,.5~r}} {n.unit}", marker)
+
+
+def _limit_words(lows: Any, highs: Any) -> str:
+    if not np.isfinite([lows, highs]).any():
+        return ""
+    low, high, least = np.nanmin(lows), np.nanmax(highs), np.nanmin(highs)
+    if least < high or low < np.nanmax(lows):
+        return f", limit from {least:,.6g} to {high:,.6g} by period"
+    return f", limit {high:,.6g}" if low == -high else f", limits {low:,.6g} to {high:,.6g}"
 
 
 def _link_state(n: Network, t: int) -> Spec:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from gridgas._report.chart import (
     BLUE,
+    COLOURS,
     GREEN,
     GREY,
     INK,
@@ -26,6 +27,8 @@ from gridgas._report.chart import (
     text,
 )
 from gridgas._views.catalogue import plugin_unit
+from gridgas._views.fuels import by_fuel, own_table, supplies
+from gridgas._views.kinds import added_by_kind
 from gridgas._views.totals import resources
 
 Series = list[tuple[str, Any]]
@@ -33,16 +36,25 @@ _NOTHING = 1e-7
 _SHED = "#d6001c"
 _OWN = ["#4c6470", BLUE, "#63b4e0", ORANGE, "#f3c891", "#8c613c", "#a9c7e8", "#d9594c", "#c9ab92", "#eeb0aa"]
 _ADDED = [GREEN, "#b5589c", "#a3d9c3", "#6d5bb5", "#c9b52a", "#dfb1d3", "#17614a", "#b9b0e0"]
+_FUELS = [*COLOURS, "#a9c7e8", "#c9ab92"]
 
 
 def dispatch(view: View) -> Spec | None:
     result = view.result
     by_plugin, load = _by_plugin(view, result.power_injection_mw), _total(view, "load_mw")
+    title = "Electricity: who supplies the load"
+    if "fuels" in result.networks:
+        mw = view.of(supplies(result))
+        if (mw.abs().max() > _NOTHING).sum() > MOST_SERIES:
+            fuels = {name: column.to_numpy() for name, column in by_fuel(mw).items()}
+            shed = {"load_shedding": fuels.pop("load_shedding", np.zeros(1))}
+            series = _largest([(text(name), values) for name, values in fuels.items()], "sources", len(_FUELS))
+            return _stack(view, f"{title}, by fuel", "MW", series, shed, ("load", load), "load_shedding", _FUELS)
     # What "loads" injects beyond its loads is from fixed sgens, shunts and the like.
     series = [("fixed injections", by_plugin.pop("loads", 0.0) + load)]
     if (output := _own_table(view, "generators", "p_mw", by_plugin)) is not None:
         series = _units(view, output) + series
-    return _stack(view, "Electricity: who supplies the load", "MW", series, by_plugin, ("load", load), "load_shedding")
+    return _stack(view, title, "MW", series, by_plugin, ("load", load), "load_shedding")
 
 
 def gas_supply(view: View) -> Spec | None:
@@ -90,6 +102,19 @@ def plugin_table(view: View, plugin: str, name: str) -> Spec | None:
     return table_figure(view, f"{text(plugin)}: {text(name)}", unit, numbers, "", "columns")
 
 
+def added_up(view: View, title: str, plugins: list[str], name: str) -> Spec | None:
+    """The sum of one variable over plugins of a kind, if it is an amount of power, energy or gas."""
+    result = view.result
+    tables = [result[plugin][name] for plugin in plugins if name in result[plugin]]
+    units = {plugin_unit(result, plugin, name) for plugin in plugins if name in result[plugin]}
+    amounts = {"MW", "MWh", result.units.get("flow"), result.units.get("quantity")}
+    alike = all(isinstance(t, pd.Series) and t.dtype == float and t.index.equals(result.periods) for t in tables)
+    if not alike or len(units) > 1 or not units <= amounts:
+        return None
+    total = pd.concat(tables, axis=1).sum(axis=1).to_frame(f"sum of {len(tables):,}")
+    return table_figure(view, f"{text(title)}: {text(name)}", text(units.pop()), total, "", "columns")
+
+
 def _total(view: View, name: str) -> Any:
     totals = view.of(view.result.totals)
     return totals[name].to_numpy() if name in totals else np.zeros(len(totals))
@@ -101,12 +126,11 @@ def _by_plugin(view: View, injections: pd.DataFrame) -> dict[str, Any]:
 
 
 def _own_table(view: View, plugin: str, name: str, by_plugin: dict[str, Any]) -> pd.DataFrame | None:
-    """A standard plugin's table by element, in place of its total, provided that the two agree."""
-    table = view.result[plugin].get(name) if plugin in by_plugin else None
-    if not isinstance(table, pd.DataFrame) or not np.allclose(view.of(table).sum(axis=1), by_plugin[plugin], atol=1e-6):
+    """A standard plugin's table by element, which takes the place of its total."""
+    if plugin not in by_plugin or (table := own_table(view.result, plugin, name, by_plugin[plugin], view.rows)) is None:
         return None
     del by_plugin[plugin]
-    return view.of(table)
+    return table
 
 
 def _unit_sites(view: View) -> pd.DataFrame:
@@ -133,28 +157,37 @@ def _units(view: View, output: pd.DataFrame) -> Series:
     ]
 
 
-def _largest(series: Series, plural: str) -> Series:
+def _largest(series: Series, plural: str, most: int = MOST_SERIES) -> Series:
     """The largest by name, and the rest as two sums, so that what one gives does not cancel what another takes."""
     active = sorted((s for s in series if np.abs(s[1]).max() > _NOTHING), key=lambda s: -np.abs(s[1]).sum())
-    if len(active) <= MOST_SERIES:
+    if len(active) <= most:
         return active
-    rest = np.array([values for _, values in active[MOST_SERIES - 2 :]])
+    rest = np.array([values for _, values in active[most - 2 :]])
     sums = [
         (f"other {plural}", rest.clip(min=0).sum(axis=0)),
         (f"other {plural}, taking", rest.clip(max=0).sum(axis=0)),
     ]
-    return active[: MOST_SERIES - 2] + sums
+    return active[: most - 2] + sums
 
 
 def _stack(
-    view: View, title: str, unit: str, series: Series, by_plugin: dict[str, Any], load: tuple[str, Any], shedding: str
+    view: View,
+    title: str,
+    unit: str,
+    series: Series,
+    by_plugin: dict[str, Any],
+    load: tuple[str, Any],
+    shedding: str,
+    palette: list[str] = _OWN,
 ) -> Spec | None:
     """Supplies above zero and other takers below, so that the bars add up to the line."""
     shed = by_plugin.pop(shedding, np.zeros(1))
-    added = _largest([(text(name), values) for name, values in by_plugin.items()], "plugins")
+    added = _largest(
+        [(text(name), values) for name, values in added_by_kind(view.result, by_plugin).items()], "plugins"
+    )
     noise = _NOTHING * (1 + max(np.abs(values).max() for _, values in [*series, *added, load]))
     traces = []
-    for group, colours in ((series, _OWN), (added, _ADDED)):
+    for group, colours in ((series, palette), (added, _ADDED)):
         active = [(name, values) for name, values in group if np.abs(values).max() > noise]
         traces += [bar(view, name, values, colour) for (name, values), colour in zip(active, cycle(colours))]
     traces += [bar(view, "LOAD SHED", shed, _SHED)] if shed.max() > _NOTHING else []

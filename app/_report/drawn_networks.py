@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from gridgas._report.chart import View, element, text
-from gridgas._report.chart_limits import CLOSE, CLOSE_SHARE, gas_table, loading, state
+from gridgas._report.chart_limits import CLOSE, CLOSE_SHARE, OUT, gas_table, loading, state
 from gridgas._report.placement import place
+from gridgas._views.availability import branch_limits_mw, link_limits
 
 MOST_ARROWS = 300
 _BLUES = [[0, "#d6e6f5"], [0.5, "#5a9bd4"], [1, "#0b2f5e"]]
@@ -37,12 +38,13 @@ class Network:
     end: Any
     link_names: list[str]
     flow: Any
-    limits: tuple[Any, Any]
+    limits: tuple[Any, Any]  # By period, and NaN while the link is out of service.
     unit: str
 
     def __post_init__(self) -> None:
         self.share = np.nan_to_num(loading(self.flow, *self.limits))
         self.stress = np.maximum(state(self.flow, *self.limits), np.where(self.share > CLOSE_SHARE, CLOSE, 0))
+        self.stress[np.isnan(self.limits[0])] = OUT
         self.hinted = np.argsort(-self.share.max(axis=0), kind="stable")[:MOST_ARROWS]
 
 
@@ -95,7 +97,7 @@ def _grid(view: View) -> Network | None:
         end=end,
         link_names=[f"{element('line', label)}, bus {a} to {b}" for label, a, b in ends],
         flow=view.of(result.line_flow_mw).to_numpy(),
-        limits=(branches["min_mw"].to_numpy(), branches["max_mw"].to_numpy()),
+        limits=branch_limits_mw(result, view.rows),
         unit="MW",
     )
 
@@ -130,7 +132,7 @@ def _gas(view: View) -> Network | None:
             for link in links.itertuples()
         ],
         flow=gas_table(view, "flow", links.index),
-        limits=(links["min_flow"].to_numpy(), links["max_flow"].to_numpy()),
+        limits=link_limits(result, view.rows),
         unit=units["flow"],
     )
 

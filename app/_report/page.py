@@ -18,10 +18,21 @@ import numpy as np
 import pandas as pd
 
 from gridgas._report.chart import Spec, View
-from gridgas._report.chart_series import plugin_table
+from gridgas._report.chart_series import added_up, plugin_table
 from gridgas._report.plot import FIGURES
+from gridgas._views.availability import outage_sentences
 from gridgas._views.catalogue import Entry, label_text, plugin_unit
-from gridgas._views.summary import figure, limit_sentences, money, status_lines, summary
+from gridgas._views.kinds import added_by_kind, grouped
+from gridgas._views.summary import (
+    energy_rows,
+    figure,
+    limit_sentences,
+    money,
+    reserve_sentences,
+    shortfall_sentences,
+    status_lines,
+    summary,
+)
 from gridgas._views.totals import gas_quantity, over_time, resources
 from gridgas.core._answer.result import Result
 from gridgas.core._model.labels import spans
@@ -54,8 +65,11 @@ def report(result: Result, title: str) -> str:
         heading: "".join(drawn(spec, _caption(result, name)) for name in names if (spec := FIGURES[name](view)))
         for heading, names in _SECTIONS.items()
     }
+    sections["Reserve products"] = _list(reserve_sentences(result))
+    sections["Out of service"] = _list(outage_sentences(result, 4 * MOST_ROWS))
     sections["What binds"] = _binding(result)
-    sections["Plugins"] = "".join(_plugin(view, name, drawn) for name, tables in result.plugins.items() if tables)
+    groups = grouped(result, [name for name, tables in result.plugins.items() if tables])
+    sections["Plugins"] = "".join(_group(view, title, names, drawn) for title, names in groups.items())
     sections["Summary as text"] = (
         f"<details><summary>As gridgas run prints it</summary><pre>{escape(summary(result))}</pre></details>"
     )
@@ -77,6 +91,8 @@ def _caption(result: Result, name: str) -> str:
     if name == "network":
         caption += " The slider starts at the most congested period." * (len(result.periods) > 1)
         caption += " A ring marks a gas node at or beyond a pressure limit." * bool(result.units)
+    if name == "congestion" and outage_sentences(result, 1):
+        caption += " A branch or link is blank while it is out of service."
     return caption
 
 
@@ -84,15 +100,18 @@ def _verdict(result: Result) -> str:
     shed = {"MWh of electric": over_time(result, "load_shed_mw")}
     shed |= {f"{result.units['quantity']} of gas": gas_quantity(result, "gas_shed_flow")} if result.units else {}
     lines = [f"{figure(amount)} {what} load goes unserved." for what, amount in shed.items() if amount > 1e-6]
+    short = [f"Reserve product {line}" for line in shortfall_sentences(result)]
     if count := len(result.violations):
         kind, headline = "bad", f"Not secure: the audit found {count:,} violation{'s' * (count != 1)}."
     elif lines:
         kind, headline = "warn", "Load is shed. The audit found no limit broken."
+    elif short:
+        kind, headline = "warn", "Reserve is short. The audit found no limit broken."
     else:
         kind, headline = "good", "Secure: the audit found no limit broken."
     broken = _limits(result, result.violations, at_limit=False) if count else ""
     status = _tag("p", " ".join(status_lines(result)))
-    return f'<div class="verdict {kind}">{_tag("strong", headline)}{_list(lines)}{broken}{status}</div>'
+    return f'<div class="verdict {kind}">{_tag("strong", headline)}{_list(lines + short)}{broken}{status}</div>'
 
 
 def _cards(result: Result) -> str:
@@ -104,7 +123,8 @@ def _cards(result: Result) -> str:
         own = [
             name for name in costs.index if (name in result.plugins and result[name].level == "follower") == follower
         ]
-        parts = costs[own].sort_values(key=abs, ascending=False, kind="stable")
+        parts = pd.Series(added_by_kind(result, costs[own].to_dict()), dtype=float)
+        parts = parts.sort_values(key=abs, ascending=False, kind="stable")
         rows = (
             list(parts.items())
             if len(parts) <= 5
@@ -112,6 +132,9 @@ def _cards(result: Result) -> str:
         )
         if present or own:
             cards.append(_card(title, money(total), [(name, money(cost)) for name, cost in rows]))
+    if energy := [(name, mwh, share) for name, mwh, share in energy_rows(result) if share]:
+        supplied = f"{figure(sum(mwh for _, mwh, _ in energy))} MWh"
+        cards.append(_card("Energy supplied", supplied, [(name, share) for name, _, share in energy]))
     for name in resources(result):
         available, used, converted = (
             over_time(result, f"{name}_{part}_mw") for part in ("available", "used", "converted")
@@ -174,6 +197,17 @@ def _limits(result: Result, table: pd.DataFrame, *, at_limit: bool) -> str:
         items.append(f"<li>{_words(what)} {_tag('span', f'({when})') if when else ''}</li>")
     more = _tag("li", f"and {len(groups) - MOST_ROWS:,} more") if len(groups) > MOST_ROWS else ""
     return f"<ul>{''.join(items)}{more}</ul>"
+
+
+def _group(view: View, title: str, names: list[str], drawn: Callable[[Spec], str]) -> str:
+    """Many plugins of one kind show their sums, and each can be opened below those."""
+    if len(names) == 1:
+        return _plugin(view, names[0], drawn)
+    variables = list(dict.fromkeys(variable for name in names for variable in view.result[name]))[:MOST_TABLES]
+    parts = [drawn(spec) for variable in variables if (spec := added_up(view, title, names, variable))]
+    parts += [_plugin(view, name, drawn) for name in names]
+    contents = ", ".join(map(label_text, variables))
+    return f"<details><summary>{_words(title)} {_tag('span', contents)}</summary>{''.join(parts)}</details>"
 
 
 def _plugin(view: View, name: str, drawn: Callable[[Spec], str]) -> str:

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from itertools import pairwise
 
 from dateutil import parser
 
 from gridgas._spreadsheets.table import Table, as_text
+
+Cell = tuple[int, str]  # Its row and its column.
 
 TIME_COLUMNS = ("time", "timestamp", "datetime", "date_time", "date")
 ANY_DAY = date(1900, 1, 1)  # Stands in where a table gives only the time of day.
@@ -69,18 +72,43 @@ def written_times(table: Table, date_order: str | None) -> list[datetime]:
     if column != "date" and "date" in table.columns:
         days = [_text(table, row, "date").removesuffix("T00:00:00") for row in range(len(table))]
         texts = [f"{day} {text}" if _CLOCK.match(text) else text for day, text in zip(days, texts, strict=True)]
-    day_first = date_order == "dmy" if date_order else _day_first(table, column, texts)
+    moments = list(_parsed(table, {(row, column): text for row, text in enumerate(texts)}, date_order).values())
+    if column == "date" and "hour" in table.columns and len(set(moments)) < len(moments):
+        return [day + timedelta(hours=hour) for day, hour in zip(moments, _clock_hours(table), strict=True)]
+    return moments
+
+
+def written_spans(table: Table, columns: Sequence[str], date_order: str | None) -> list[dict[str, int | date]]:
+    """For each row, what those of these cells that are filled hold: a whole number, a day or a time."""
+    cells = [(row, column) for row in range(len(table)) for column in columns if table.cell(row, column) != ""]
+    texts = {cell: _text(table, *cell) for cell in cells if not table.is_number(*cell)}
+    moments = _parsed(table, texts, date_order)
+    # A workbook keeps a day as its midnight, so a row with no other time of day is taken to name days.
+    clocked = {row for (row, _), moment in moments.items() if moment.time() != time()}
+    spans: list[dict[str, int | date]] = [{} for _ in range(len(table))]
+    for row, column in cells:
+        if (moment := moments.get((row, column))) is None:
+            spans[row][column] = table.whole(row, column)
+        elif moment.date() == ANY_DAY:
+            raise table.refuse(row, column, f"Give the date too. {_REMEDY}")
+        elif isinstance(table.cell(row, column), date):
+            spans[row][column] = moment if row in clocked else moment.date()
+        else:
+            spans[row][column] = moment if ":" in texts[row, column] or moment.time() != time() else moment.date()
+    return spans
+
+
+def _parsed(table: Table, texts: dict[Cell, str], date_order: str | None) -> dict[Cell, datetime]:
+    day_first = date_order == "dmy" if date_order else _day_first(table, texts)
     order = r"\4-\3-\1" if day_first else r"\4-\1-\3"
-    moments = []
-    for row, text in enumerate(texts):
+    moments = {}
+    for (row, column), text in texts.items():
         if re.search(r"(?<![\d:])24:00", text):
             raise table.refuse(row, column, "Label each period by its start, from 00:00, and not by its end.")
         try:
-            moments.append(_parse(_YEAR_LAST.sub(order, text)))
+            moments[row, column] = _parse(_YEAR_LAST.sub(order, text))
         except (ValueError, ArithmeticError):
             raise table.refuse(row, column, f"That is not a time that can be read for certain. {_REMEDY}") from None
-    if column == "date" and "hour" in table.columns and len(set(moments)) < len(moments):
-        return [day + timedelta(hours=hour) for day, hour in zip(moments, _clock_hours(table), strict=True)]
     return moments
 
 
@@ -116,12 +144,12 @@ def _serial(table: Table, row: int, column: str) -> datetime | time | None:
     return moment if moment.year in _SERIAL_YEARS else None
 
 
-def _day_first(table: Table, column: str, texts: list[str]) -> bool:
-    dates = {row: found for row, text in enumerate(texts) if (found := _YEAR_LAST.search(text))}
+def _day_first(table: Table, texts: dict[Cell, str]) -> bool:
+    dates = {cell: found for cell, text in texts.items() if (found := _YEAR_LAST.search(text))}
     day_shown, month_shown = (any(int(found[at]) > 12 for found in dates.values()) for at in (1, 3))
     if day_shown != month_shown:
         return day_shown
-    for row, found in dates.items():
+    for (row, _), found in dates.items():
         if int(found[1]) != int(found[3]) and (found[2] != "." or day_shown):  # Nobody puts the month first with dots.
             raise table.error(
                 row,

@@ -46,7 +46,7 @@ def entries(result: Result) -> Iterator[Entry]:
         if isinstance(table := getattr(result, field.name), pd.DataFrame):
             yield Entry((field.name,), table, units.get(field.name, by_name))
     for name, table in result.networks.items():
-        yield Entry(("networks", name), table, by_name)
+        yield Entry(("networks", name), table, unit_in_name(name, flow) or by_name)
     for plugin, tables in result.plugins.items():
         for name, table in tables.items():
             yield Entry(("plugins", plugin, name), table, plugin_unit(result, plugin, name))

@@ -10,6 +10,8 @@ from typing import Any
 import pandas as pd
 
 from gridgas._views.catalogue import label_text
+from gridgas._views.fuels import by_fuel, supplies
+from gridgas._views.reserves import reserve_products
 from gridgas._views.totals import gas_quantity, over_time, resources
 from gridgas.core._answer.result import GAS_BILL, Result
 from gridgas.networks._errors import InputError
@@ -20,6 +22,7 @@ _GAS_TOTALS = {
     "gas_burnt_flow": "gas_burnt",
     "gas_shed_flow": "gas_shed",
 }
+_ENERGY = "energy_"
 
 
 def compare(results: Mapping[Any, Result]) -> pd.DataFrame:
@@ -38,13 +41,14 @@ def compare(results: Mapping[Any, Result]) -> pd.DataFrame:
     for caution in _cautions(results):
         warnings.warn(caution, stacklevel=2)
     table = pd.DataFrame(index=pd.Index(list(results), dtype=object, name="run", tupleize_cols=False))
-    for group in (_verdict, _costs, _electricity, _gas, _renewables):
+    for group in (_verdict, _costs, _electricity, _gas, _renewables, _reserves, _fuels):
         for name, column in pd.DataFrame([group(result) for result in results.values()]).items():
             table[name] = column.to_numpy()
     # A total that no plugin contributes to is zero, but only in a run that has the network and the unit.
     for at, result in enumerate(results.values()):
         zeros = [f"{name}_{result.units['quantity']}" for name in _GAS_TOTALS.values()] if result.units else []
         zeros += ["load_shed_mwh"] * ("buses" in result.networks)
+        zeros += [name for name in table if name.startswith(_ENERGY) and "fuels" in result.networks]
         for name in table.columns.intersection(zeros):
             if pd.isna(table[name].iloc[at]):
                 table.iloc[at, table.columns.get_loc(name)] = 0.0
@@ -112,6 +116,18 @@ def _renewables(result: Result) -> dict[str, float]:
             mwh = over_time(result, f"{resource}_{part}_mw")
             shares[f"{resource}_{part}_share"] = mwh / available if available > 0 else math.nan
     return shares
+
+
+def _reserves(result: Result) -> dict[str, float]:
+    products = reserve_products(result)
+    return {"reserve_shortfall_mwh": sum(product.shortfall_mwh for product in products)} if products else {}
+
+
+def _fuels(result: Result) -> dict[str, float]:
+    if "fuels" not in result.networks:
+        return {}
+    mwh = by_fuel(supplies(result)).sum() * result.step_h
+    return {f"{_ENERGY}{fuel.casefold().replace(' ', '_')}_mwh": float(total) for fuel, total in mwh.items()}
 
 
 def _hours(result: Result) -> float:

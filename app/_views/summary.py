@@ -9,7 +9,11 @@ from typing import Any
 
 import pandas as pd
 
+from gridgas._views.availability import outage_sentences
+from gridgas._views.fuels import OTHER_UNITS, energy_given_and_taken
+from gridgas._views.kinds import added_by_kind
 from gridgas._views.printable import printable
+from gridgas._views.reserves import reserve_products
 from gridgas._views.totals import gas_quantity, over_time, quantity_per_hour, resources
 from gridgas.core._answer.result import Result
 from gridgas.core._model.labels import sentences
@@ -31,6 +35,9 @@ def summary(result: Result) -> str:
     sections = {
         "Costs": _costs(result),
         "Electricity": _electricity(result),
+        "Energy by fuel or kind": _energy(result),
+        "Reserve products": _reserves(result),
+        "Out of service": _wrapped(outage_sentences(result, MOST)),
         "Gas": _gas(result),
         "CO2": _co2(result),
         "Other totals": _others(result),
@@ -53,6 +60,7 @@ def _verdict(result: Result) -> list[str]:
     ):
         if (shed := over_time(result, key) * per_hour) > 1e-6:
             lines.append(f"LOAD IS SHED: {figure(shed)} {unit} of {what} load goes unserved.")
+    lines += _wrapped((f"RESERVE IS SHORT: {line}" for line in shortfall_sentences(result)), "")
     return lines + _wrapped(status_lines(result), "")
 
 
@@ -93,7 +101,8 @@ def _costs(result: Result) -> list[str]:
         own = [name for name in by_plugin.index if _is_follower(result, name) == follower]
         if not own and follower != bool(result.units):
             continue
-        parts = by_plugin[own].sort_values(key=abs, ascending=False, kind="stable")
+        parts = pd.Series(added_by_kind(result, by_plugin[own].to_dict()), dtype=float)
+        parts = parts.sort_values(key=abs, ascending=False, kind="stable")
         lines.append(_line(title, money(total)))
         lines += [_line(f"  {name}", money(cost)) for name, cost in parts.iloc[:MOST].items()]
         if len(parts) > MOST:
@@ -115,6 +124,47 @@ def _electricity(result: Result) -> list[str]:
     return lines
 
 
+def energy_rows(result: Result) -> list[tuple[str, float, str]]:
+    """(name, MWh, share of the supply), largest first. There are none if nothing tells the sources apart."""
+    given, taken = energy_given_and_taken(result)
+    if given.index.isin([OTHER_UNITS]).all() and taken.empty:
+        return []
+    rows = []
+    for amounts, wording in ((given, "{}"), (taken, "taken by {}")):
+        parts = list(amounts.items())
+        if len(parts) > MOST:
+            parts[MOST - 1 :] = [(f"{len(parts) - MOST + 1} more", amounts.iloc[MOST - 1 :].sum())]
+        rows += [(wording.format(n), mwh, f"{mwh / given.sum():.1%}" if amounts is given else "") for n, mwh in parts]
+    return rows
+
+
+def _energy(result: Result) -> list[str]:
+    return [_line(name, figure(mwh), f"MWh  {share:>6}") for name, mwh, share in energy_rows(result)]
+
+
+def reserve_sentences(result: Result) -> list[str]:
+    products = reserve_products(result)
+    lines = [
+        f"{p.name}: {figure(p.held_mw)} MW held on average, at a mean price of {money(p.mean_price)} per MW and hour "
+        f"(highest {money(p.highest_price)}); "
+        + (f"shortfall {figure(p.shortfall_mwh)} MWh" if p.short_periods else "no shortfall")
+        for p in products[:MOST]
+    ]
+    return lines + [f"and {len(products) - MOST} more"] * (len(products) > MOST)
+
+
+def shortfall_sentences(result: Result) -> list[str]:
+    short = [product for product in reserve_products(result) if product.short_periods]
+    return [
+        f"{p.name} lacks up to {figure(p.worst_shortfall_mw)} MW, in {_count(p.short_periods, 'period')}."
+        for p in short
+    ]
+
+
+def _reserves(result: Result) -> list[str]:
+    return _wrapped(reserve_sentences(result))
+
+
 def _gas(result: Result) -> list[str]:
     if not result.units:
         return []
@@ -126,10 +176,13 @@ def _gas(result: Result) -> list[str]:
     used = gas_quantity(result, "gas_load_flow") - gas_quantity(result, "gas_shed_flow")
     if abs(rest := wells + made - used - gas_quantity(result, "gas_burnt_flow")) > 1e-6 * (1 + abs(wells)):
         lines.append(_line("other plugins and stores, net use", figure(rest), unit))
-    for name, tables in result.plugins.items():
-        if "stored" in tables and tables.units.get("stored") == unit and len(stored := tables["stored"]):
-            lines.append(_line(f"in store at the end: {name}", figure(float(stored.iloc[-1].sum())), unit))
-    return lines
+    stores = {
+        name: float(tables["stored"].iloc[-1].sum())
+        for name, tables in result.plugins.items()
+        if "stored" in tables and tables.units.get("stored") == unit and len(tables["stored"])
+    }
+    held = added_by_kind(result, stores)
+    return lines + [_line(f"in store at the end: {name}", figure(amount), unit) for name, amount in held.items()]
 
 
 def _co2(result: Result) -> list[str]:

@@ -9,7 +9,9 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
+from gridgas._views.availability import out_at
 from gridgas._views.period import position
+from gridgas._views.write_limits import take_out_branches, write_limits
 from gridgas.core._answer.result import Result
 from gridgas.networks import DcGrid
 from gridgas.networks._errors import InputError
@@ -28,7 +30,9 @@ def to_pandapower(result: Result, net: Any, period: Any) -> Any:
     grid = DcGrid(net)
     _require_same(grid.buses, result.networks["buses"].index, "bus")
     _require_same(grid.branches, result.networks["branches"].index, "branch")
-    injections = result.power_injection_mw.iloc[t]
+    injections, always_dead = result.power_injection_mw.iloc[t], grid.dead
+    if branches_out := out_at(result, "branches", t):
+        grid = grid._without(branches_out)
 
     def schedule(plugin: str, name: str = "p_mw") -> pd.Series | None:
         table = result.plugins[plugin].get(name) if plugin in result.plugins else None
@@ -36,27 +40,30 @@ def to_pandapower(result: Result, net: Any, period: Any) -> Any:
 
     # What has a table of its own in the net goes there. Any other plugin is known only by its injections.
     own = {name: schedule(name) for name in ("generators", "loads", "load_shedding", "dc_lines")}
-    _write_units(net, grid, own["generators"], schedule("commitment", "on"))
+    _write_units(net, grid, own["generators"], schedule("commitment", "on"), out_at(result, "units", t))
     _write_loads(net, grid, own["loads"], own["load_shedding"])
-    _write_storage(net, schedule("loads", "storage_mw"))
+    for table in ("storage", "sgen"):
+        _write_set_points(net, table, schedule("loads", f"{table}_mw"))
     _write_dc_lines(net, grid, own["dc_lines"], [schedule("dc_lines", end) for end in ("p_from_mw", "p_to_mw")])
-    dark = _switch_off_dead(net, grid, injections)
+    dark = _switch_off_dead(net, grid, injections, grid.dead & ~always_dead)
     for plugin, by_bus in injections.groupby(level="plugin", sort=False):
         if own.get(plugin) is None:
             _add(net, plugin, by_bus.droplevel("plugin"))
     _require_flows(net, grid, injections.groupby(level="bus").sum(), result.line_flow_mw.iloc[t])
     _choose_slacks(net, grid, dark)
+    take_out_branches(net, branches_out)
+    write_limits(net, result, t)
     separate_tap_tables(net)
     pp.reset_results(net)  # Those of an earlier power flow would pass for this period's.
     net["converged"] = net["OPF_converged"] = False
     return net
 
 
-def _write_units(net: Any, grid: DcGrid, output: pd.Series | None, on: pd.Series | None) -> None:
+def _write_units(net: Any, grid: DcGrid, output: pd.Series | None, on: pd.Series | None, out: list[Any]) -> None:
     if output is not None:
         _require_same(list(grid.units), output.index, "unit")
     power = {} if output is None else output.to_dict()
-    off = set() if on is None else set(on.index[on < 0.5])
+    off = {*out, *(() if on is None else on.index[on < 0.5])}
     for label in grid.units:
         (table, index), mw = table_and_index(label), power.get(label, 0.0)
         if table == "load":
@@ -94,21 +101,22 @@ def _set_loads(net: Any, mw: pd.Series) -> None:
     net.load.loc[mw.index, "scaling"] = 1.0
 
 
-def _write_storage(net: Any, drawn: pd.Series | None) -> None:
-    """A store that is empty or full falls short of its set point."""
-    if drawn is None:
+def _write_set_points(net: Any, table: str, mw: pd.Series | None) -> None:
+    """An sgen may follow a profile, and a store that is empty or full falls short of its set point."""
+    if mw is None:
         return
-    _require_same(net.storage.index.intersection(drawn.index), drawn.index, "storage")
-    net.storage.loc[drawn.index, "q_mvar"] *= net.storage["scaling"]
-    net.storage.loc[drawn.index, "p_mw"] = drawn
-    net.storage.loc[drawn.index, "scaling"] = 1.0
+    _require_same(net[table].index.intersection(mw.index), mw.index, table)
+    net[table].loc[mw.index, "q_mvar"] *= net[table]["scaling"]
+    net[table].loc[mw.index, "p_mw"] = mw
+    net[table].loc[mw.index, "scaling"] = 1.0
 
 
-def _switch_off_dead(net: Any, grid: DcGrid, injections: pd.Series) -> pd.Index:
+def _switch_off_dead(net: Any, grid: DcGrid, injections: pd.Series, cut_off: Any) -> pd.Index:
     """Take out of service what the dispatch left out, and return the buses of the dead islands where nothing runs."""
     running = injections[injections != 0].index.get_level_values("bus")
     dark = grid.buses[grid.dead & ~np.isin(grid.island, grid.island[grid.buses.isin(running)])]
     supplied = injections.index.get_level_values("bus")[injections.index.get_level_values("plugin") == "loads"]
+    supplied = supplied.difference(grid.buses[cut_off])  # Those are supplied only while their branches are in.
     for name in ("gen", *_FIXED):
         table = net[name]
         is_unit = Rows(name, table).flags("controllable", False) | (name == "gen")

@@ -19,10 +19,12 @@ from gridgas.core._model.assembly import Assembly
 from gridgas.core._model.candidate import Hooks, Values
 from gridgas.core._model.labels import limit_table
 from gridgas.core._model.problem import Injected, Problem, Variable
+from gridgas.core._model.registry import _registered
 from gridgas.core._routes.outcome import Outcome
 from gridgas.core._routes.settings import Settings
 from gridgas.core._solver.effort import Effort
 from gridgas.core._solver.limits import PROVEN
+from gridgas.networks import DcGrid
 from gridgas.networks._checks import Vector
 
 
@@ -159,6 +161,12 @@ def _networks(assembly: Assembly) -> dict[str, pd.DataFrame]:
         tables["branches"] = pd.DataFrame(
             ends | {"min_mw": grid.flow_min_mw, "max_mw": grid.flow_max_mw}, grid.branches
         )
+        tables |= _limits_by_period(assembly) | _fuels(grid)
+        if "branch_rating_mw" in tables:  # Whatever its rating, a branch keeps the limits on its angle.
+            unrated = grid._rated(dict.fromkeys(grid.branches, math.inf))
+            tables["branches"] = tables["branches"].assign(
+                angle_min_mw=unrated.flow_min_mw, angle_max_mw=unrated.flow_max_mw
+            )
     if gas is not None:
         fields = ["p_min", "p_max", "p_fixed", "x", "y"]
         nodes = [[getattr(node, field) for field in fields] for node in gas.nodes.values()]
@@ -172,7 +180,41 @@ def _networks(assembly: Assembly) -> dict[str, pd.DataFrame]:
         tables["gas_links"]["bus"] = pd.Series(drives, tables["gas_links"].index, object)
     sites = {name: site for name, plugin in assembly.plugins.items() if (site := _site(plugin, assembly)) != [None] * 3}
     tables["sites"] = pd.DataFrame(list(sites.values()), labels(sites, "plugin"), ["bus", "unit", "node"], object)
+    kinds = [_kind(plugin) for plugin in assembly.plugins.values()]
+    tables["kinds"] = pd.DataFrame({"kind": kinds}, labels(assembly.plugins, "plugin"), dtype=object)
     return tables
+
+
+def _limits_by_period(assembly: Assembly) -> dict[str, pd.DataFrame]:
+    """The limits that plugins gave in place of the net's. They cover the whole study, even in a rolling window."""
+    given: dict[tuple[str, str], dict[Any, Vector]] = {}
+    for (name, element), values in assembly.availability._limits.items():
+        given.setdefault(("branch" if name == "rating_mw" else "unit", name), {})[element] = values
+    return {
+        f"{kind}_{name}": pd.DataFrame(
+            np.array(list(columns.values())).T, assembly.horizon.whole, labels(columns, kind)
+        )
+        for (kind, name), columns in given.items()
+    }
+
+
+def _fuels(grid: DcGrid) -> dict[str, pd.DataFrame]:
+    """The rows in service that name a fuel. `fixed_mw` is the set point of an sgen that is not dispatched."""
+    found, live = {}, set(grid.buses[~grid.dead].tolist())
+    for name in (name for name in ("gen", "ext_grid", "sgen") if "fuel" in grid.net[name]):
+        for index, row in grid.net[name].to_dict("index").items():
+            if isinstance(row["fuel"], str) and row["fuel"].strip() and row["in_service"] and row["bus"] in live:
+                fixed = name == "sgen" and (pd.isna(free := row.get("controllable")) or not free)
+                fixed_mw = row["p_mw"] * row.get("scaling", 1.0) if fixed else math.nan
+                found[index if name == "gen" else (name, index)] = row["fuel"].strip(), row["bus"], fixed_mw
+    table = pd.DataFrame(list(found.values()), labels(found, "unit"), ["fuel", "bus", "fixed_mw"])
+    return {"fuels": table} if found else {}
+
+
+def _kind(plugin: Any) -> str:
+    """The name under which its class, or the nearest that it extends, is registered; or else the class's own."""
+    names = {cls: name for name, cls in _registered.items()}
+    return next((names[cls] for cls in type(plugin).__mro__ if cls in names), type(plugin).__name__)
 
 
 def _point(geo: Any) -> tuple[float, float]:

@@ -1,0 +1,31 @@
+"""Each reserve product's price and shortfall over the whole study."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from gridgas._views.kinds import kinds
+from gridgas.core._answer.result import Result
+
+NOTHING_MW = 1e-6  # The audit's tolerance, under which a shortfall is only rounding.
+
+
+class Product(NamedTuple):
+    name: str
+    held_mw: float  # On average.
+    mean_price: float
+    highest_price: float
+    shortfall_mwh: float
+    worst_shortfall_mw: float
+    short_periods: int
+
+
+def reserve_products(result: Result) -> list[Product]:
+    products = []
+    for name, kind in kinds(result).items():
+        if kind == "reserve_product" and {"offered_mw", "price", "shortfall_mw"} <= set(tables := result[name]):
+            held, price, short = tables["offered_mw"].sum(axis=1), tables["price"], tables["shortfall_mw"]
+            figures = held.mean(), price.mean(), price.max(), short.sum() * result.step_h, short.max()
+            held_mw, mean, highest, mwh, worst = map(float, figures)
+            products.append(Product(name, held_mw, mean, highest, mwh, worst, int((short > NOTHING_MW).sum())))
+    return products
