@@ -47,7 +47,8 @@ def with_outages(section: Section, fields: Fields, system: System, arguments: di
 
 def _element(table: Table, row: int, kind: str, system: System) -> Any:
     field = _FIELDS[kind]
-    if (network := system.grid if field in _GRID_TABLES else system.gas) is None:
+    network: Any = system.grid if field in _GRID_TABLES else system.gas
+    if network is None:
         raise table.refuse(row, "kind", f"The case has no {'grid' if field in _GRID_TABLES else 'gas network'}.")
     if field not in _GRID_TABLES:
         names, name = getattr(network, field), table.text(row, "element")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from datetime import date, datetime
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -102,7 +102,7 @@ def _moment(value: Any, field: str, periods: Periods) -> int | date:
         value = value.replace(tzinfo=periods.zone)
     if (value.tzinfo is None) != (index.tz is None):
         raise InputError(f"only one of {value} and the periods has a time zone. Set time_zone under [periods].")
-    return value
+    return cast(datetime, value)
 
 
 def _bounds(moment: int | date, end: str, periods: Periods) -> tuple[float, float]:

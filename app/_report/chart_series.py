@@ -70,7 +70,7 @@ def gas_supply(view: View) -> Spec | None:
 
 
 def renewables(view: View) -> Spec | None:
-    traces, names = [], resources(view.result)
+    traces, names = [], sorted(resources(view.result), key=lambda name: name != "wind")  # Wind takes the green.
     palettes = cycle([(GREEN, BLUE, "#c3ccd4"), ("#e8c22e", ORANGE, GREY), ("#b5589c", "#6d5bb5", "#4c6470")])
     for name, colours in zip(names, palettes, strict=False):
         available, used, converted = (_total(view, f"{name}_{part}_mw") for part in ("available", "used", "converted"))

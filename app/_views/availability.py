@@ -31,13 +31,14 @@ def out_at(result: Result, field: str, t: int) -> list[Any]:
 
 
 def outage_sentences(result: Result, most: int) -> list[str]:
-    """Such as "unit 3: periods 10-14"."""
+    """Such as "unit 3, for 5 h: periods 10-14"."""
     lines = []
     for field, word in _WORDS.items():
         out = out_of_service(result, field)
         for label, flags in zip(out.columns, out.to_numpy().T, strict=True):
             if flags.any():
-                lines.append(f"{subject('', word, label)}: {spans(np.flatnonzero(flags).tolist(), result.periods)}")
+                when = spans(np.flatnonzero(flags).tolist(), result.periods)
+                lines.append(f"{subject('', word, label)}, for {flags.sum() * result.step_h:g} h: {when}")
     return lines[:most] + [f"and {len(lines) - most} more"] * (len(lines) > most)
 
 

@@ -28,7 +28,7 @@ def supplies(result: Result) -> pd.DataFrame:
         sources += _units(result, output)
     load = result.totals["load_mw"].to_numpy() if "load_mw" in result.totals else np.zeros(len(result.periods))
     sources += _fixed(result, by_plugin.pop("loads", 0.0) + load)
-    sources += [(kind_of.get(name, name), mw) for name, mw in by_plugin.items()]
+    sources += [(kind_of[name], mw) for name, mw in by_plugin.items()]
     spellings: dict[str, str] = {}  # A net's fuel "Wind" is the same as the plugins' kind "wind".
     names = pd.Index([spellings.setdefault(name.casefold(), name) for name, _ in sources], dtype=object, name="fuel")
     values = np.array([mw for _, mw in sources], float).reshape(len(sources), len(result.periods))

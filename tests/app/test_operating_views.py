@@ -62,12 +62,12 @@ def test_the_summary_and_the_report():
         "oil 39.50 MWh 51.3% coal 18.50 MWh 24.0% Wind 12.00 MWh 15.6%",
         "taken by battery 2.000 MWh",
         "spin: 25.50 MW held on average, at a mean price of 3.50 per MW and hour (highest 5.00); shortfall 4.500 MWh",
-        "Out of service unit 1: period 1 sgen 2: period 1",
+        "Out of service unit 1, for 0.5 h: period 1 sgen 2, for 0.5 h: period 1",
     ):
         assert part in text
     page = report(day(), "day").partition("As gridgas run prints")[0]
     assert "farm 3" not in text
-    assert all(part in page for part in ("Reserve is short.", "51.3%", "sgen 2: period 1", "<summary>wind (10)"))
+    assert all(part in page for part in ("Reserve is short.", "51.3%", "sgen 2, for 0.5 h", "<summary>wind (10)"))
 
 
 @pytest.mark.parametrize("window", [None, 1])
