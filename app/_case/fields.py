@@ -14,7 +14,7 @@ from gridgas._case.when import ENDS, read_when
 from gridgas._spreadsheets.table import FLAG_WORDS, GRID_TABLES, NOTES, Table, as_text, grid_id, heading
 from gridgas.networks._errors import InputError
 
-GRID_KEYS = ("unit", "bus", "load", "sgen", "branch", "line")
+GRID_KEYS = ("unit", "bus", "load", "sgen", "storage", "branch", "line")
 TEXT_KEYS = ("node", "pipe", "link", "well", "name")
 
 
