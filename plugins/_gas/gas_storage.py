@@ -6,7 +6,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from gridgas.core import GasName, Model, Plugin, Profile, register
-from gridgas.plugins._store import Levels, add_level, carried, scaled
+from gridgas.plugins._store import Levels, add_level, carried, whole_series
 
 
 @register("gas_storage")
@@ -44,7 +44,7 @@ class GasStorage(Plugin):
             gas.quantity_unit,
             levels,
             lambda t: -model.step_h * gas.quantity_per_hour * block.flow[t],
-            refill=scaled(self.max_injection, gas.quantity_per_hour),
+            refill=gas.quantity_per_hour * whole_series(model, self.max_injection),
         )
         with model.account("store", held_gas=held):
             model.inject_gas(self.node, model.periods, block.flow)

@@ -10,6 +10,7 @@ import pandas as pd
 from gridgas.core import Candidate, InputError, Model, Plugin, Profile, register
 from gridgas.plugins._fields import known, periods_by_grid
 from gridgas.plugins._power.departures import listed
+from gridgas.plugins._power.set_points import FixedStores, fixed_sgen_mw
 
 ByLoad: TypeAlias = Profile | Mapping[int, Profile] | pd.DataFrame
 
@@ -21,13 +22,16 @@ class Loads(Plugin):
 
     `scale` is one profile for all, or a table or mapping with one for each index of `net.load`; a load that it leaves
     out stays at its `p_mw`. `p_mw`, a table or mapping of the same kind, replaces the net's column of that name.
+    `sgen_mw` and `storage_mw` do the same for the fixed rows of `net.sgen` and `net.storage`. `scaling` still applies.
 
-    A row of `net.storage` keeps to its set point until it is empty or full. A dead island draws and gives nothing,
+    A row of `net.storage` keeps to its set point unless it is empty or full. A dead island draws and gives nothing,
     unless it has a load and the `bus` of another plugin that might supply it.
     """
 
     scale: ByLoad = 1.0
     p_mw: ByLoad | None = None
+    sgen_mw: Mapping[int, Profile] | pd.DataFrame | None = None
+    storage_mw: Mapping[int, Profile] | pd.DataFrame | None = None
 
     def build(self, block: Any, model: Model) -> None:
         grid, loads = model.grid, model.grid.loads
@@ -40,31 +44,33 @@ class Loads(Plugin):
         np.add.at(by_bus, at_bus, demand)
         block.demand_mw, block.by_load = by_bus, demand
 
-        net = grid.fixed_mw[:, None] - by_bus
-        stores = grid.storage[~dark[grid.buses.get_indexer(grid.storage["bus"])]]
-        block.storage_mw = _storage_mw(model, stores)
-        np.add.at(net, grid.buses.get_indexer(stores["bus"]), stores[["p_mw"]].to_numpy())
-        for view, periods in periods_by_grid(model).items():
-            cut_off = view.dead & ~grid.dead  # By branches that are out. Such a bus has no load.
-            net[np.ix_(np.flatnonzero(cut_off), periods)] = 0
-            block.storage_mw.loc[periods, cut_off[grid.buses.get_indexer(stores["bus"])]] = 0.0
-        for index, bus in stores["bus"].items():
-            with model.account("store", index, kind="storage", held_mwh=_charge_mwh(grid.net.storage.loc[index])):
-                model.inject_power(bus, model.periods, -block.storage_mw[index].to_numpy())
-        for at in np.flatnonzero(net.any(axis=1) & ~dark):
-            model.inject_power(grid.buses[at], model.periods, net[at])
+        self._inject(block, model, grid.fixed_mw[:, None] - by_bus, dark)
         for t, total in enumerate(demand.sum(axis=0).tolist()):
             model.contribute("load_mw", t, total)
 
     def audit(self, block: Any, model: Model, solution: Candidate) -> None:
         solution.publish("p_mw", pd.DataFrame(block.by_load.T, columns=model.grid.loads.index), "MW")
-        for name in ("unserved_mw", "storage_mw"):
+        for name in ("unserved_mw", "sgen_mw", "storage_mw"):
             if not (table := getattr(block, name)).empty:
                 solution.publish(name, table, "MW")
 
-    def carry(self, block: Any, model: Model, t: int) -> int:
-        """How many periods the storage has run for."""
-        return int(model.state or 0) + t + 1
+    def carry(self, block: Any, model: Model, t: int) -> Any:
+        return block.stores.after(t)
+
+    def _inject(self, block: Any, model: Model, net_mw: Any, dark: Any) -> None:
+        """`net_mw`, by bus and period, has the sgens and stores at the net's set points, which give way to profiles."""
+        grid, live = model.grid, np.repeat(~dark[:, None], len(model.periods), axis=1)
+        for view, periods in periods_by_grid(model).items():
+            # A bus that is cut off by branches that are out has no load.
+            live[np.ix_(np.flatnonzero(view.dead & ~grid.dead), periods)] = False
+        block.sgen_mw, change_mw = fixed_sgen_mw(model, self.sgen_mw, live)
+        block.stores = stores = FixedStores(model, self.storage_mw, live, dark)
+        block.storage_mw = stores.drawn_mw
+        np.add.at(net_mw, grid.buses.get_indexer(stores.rows["bus"]), stores.rows[["p_mw"]].to_numpy())
+        stores.inject()
+        net_mw = np.where(live, net_mw + change_mw, 0.0)
+        for at in np.flatnonzero(net_mw.any(axis=1)):
+            model.inject_power(grid.buses[at], model.periods, net_mw[at])
 
     def _demand(self, model: Model) -> Any:
         """MW by load and period."""
@@ -124,24 +130,3 @@ def _note_unserved(model: Model, dark: Any, unserved_mw: pd.DataFrame) -> None:
             "load shed. To dispatch its island, and shed what cannot be served, put a generator with slack=True "
             "there, even of 0 MW."
         )
-
-
-def _charge_mwh(store: pd.Series) -> float:
-    """What a store holds when the study begins. What the net leaves blank sets no limit."""
-    capacity, percent = store.get("max_e_mwh"), store.get("soc_percent")
-    if pd.isna(capacity) or capacity == np.inf:
-        return np.inf
-    return float(capacity * (1 if pd.isna(percent) else percent / 100))
-
-
-def _storage_mw(model: Model, stores: pd.DataFrame) -> pd.DataFrame:
-    """What each store draws, by period: its set point for as much of the period as it lasts."""
-    started_h = (int(model.state or 0) + np.arange(len(model.periods))) * model.step_h
-    share = np.clip((stores["lasts_h"].to_numpy() - started_h[:, None]) / model.step_h, 0, 1)
-    for index, store in stores[share[-1] < 1 - 1e-9].iterrows():  # Not for a shortfall that is only rounding.
-        model.note(
-            f"net.storage {index} is {'full' if store['p_mw'] > 0 else 'empty'} after {store['lasts_h']:.4g} h, and "
-            "then stops. pandapower holds it at p_mw whatever its charge. Set max_e_mwh to inf to do the same, or "
-            "use the Battery plugin to dispatch it."
-        )
-    return pd.DataFrame(share * stores["p_mw"].to_numpy() + 0.0, columns=stores.index)
