@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 if _TYPE_CHECKING:
     from gridgas._case.load import load_case
     from gridgas._readers.pglib_uc import read_pglib_uc
+    from gridgas._readers.rts_gmlc.reader import read_rts_gmlc
     from gridgas._result import Result, load_result
     from gridgas._sweep.run import sweep
     from gridgas._system import System
@@ -29,6 +30,7 @@ __all__ = [
     "read_matgas",
     "read_matpower",
     "read_pglib_uc",
+    "read_rts_gmlc",
     "register",
     "sweep",
 ]
@@ -38,6 +40,7 @@ _HOMES = {
     "._case.load": ["load_case"],
     "._views.compare": ["compare"],
     "._readers.pglib_uc": ["read_pglib_uc"],
+    "._readers.rts_gmlc.reader": ["read_rts_gmlc"],
     "._result": ["Result", "load_result"],
     "._sweep.run": ["sweep"],
     "._system": ["System"],

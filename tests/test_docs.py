@@ -76,7 +76,11 @@ def test_the_example_that_needs_data_runs(shared, tmp_path):
 
 
 def test_no_example_is_left_out():
-    assert {path.name for path in (ROOT / "examples").glob("*.py")} == {*EXAMPLES, "gaslib40_ieee24.py"}
+    assert {path.name for path in (ROOT / "examples").glob("*.py")} == {
+        *EXAMPLES,
+        "gaslib40_ieee24.py",
+        "rts_gmlc_cold_week.py",
+    }
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
