@@ -24,7 +24,7 @@ SINKS = {107: 19, 113: 27, 118: 10, 123: 13, 207: 8, 213: 4, 215: 17, 218: 6, 22
 SINKS |= {301: 5, 302: 1, 307: 7, 313: 26, 315: 9, 318: 18, 321: 20, 322: 17, 323: 25}
 TURBINE_BAR = 31  # The least pressure at a power plant. GasLib asks the same at its compressors' inlets.
 MWH_PER_MMBTU = 0.29307107
-SHED_COST, SHORTFALL_COST = 5000, 500  # Per MWh. Reserve is given up well before load is.
+SHED_COST, SHORTFALL_COST = 1000, 250  # Per MWh of power or of gas. Reserve goes first, then power, and heating last.
 
 
 class HeatingPaysForItsGas(gg.Plugin):
@@ -37,7 +37,7 @@ class HeatingPaysForItsGas(gg.Plugin):
 
     def build(self, block, model):
         for t in model.periods:
-            model.add_cost(t, -self.price * model.total("gas_load_flow", t))
+            model.add_cost(t, -self.price * (model.total("gas_load_flow", t) - model.total("gas_shed_flow", t)))
 
 
 def read_gas(folder):
@@ -77,7 +77,8 @@ def build(rts_folder, gaslib_folder, days):
             GasToPower(unit["name"], index, f"sink_{SINKS[unit['bus']]}", fuel_curve=curve, startup_fuel=to_start)
         )
 
-    return system.add(GasLoads(HEATING * days), HeatingPaysForItsGas(price), LoadShedding(SHED_COST))
+    shedding = LoadShedding(SHED_COST), LoadShedding(SHED_COST * gas.mw_per_flow, carrier="gas")
+    return system.add(GasLoads(HEATING * days), HeatingPaysForItsGas(price), *shedding)
 
 
 def variants(system):
@@ -97,6 +98,7 @@ def figures(system, result):
         "coal MWh": by_fuel["Coal"],
         "oil MWh": by_fuel["Oil"],
         "shed MWh": result.totals["load_shed_mw"].sum(),
+        "heat shed MWh": result.totals["gas_shed_flow"].sum() * system.gas.mw_per_flow,
         "reserve short": short,
         "violations": len(result.violations),
         "seconds": result.seconds,

@@ -62,7 +62,7 @@ class Loads(Plugin):
         grid, live = model.grid, np.repeat(~dark[:, None], len(model.periods), axis=1)
         for view, periods in periods_by_grid(model).items():
             # A bus that is cut off by branches that are out has no load.
-            live[np.ix_(np.flatnonzero(view.dead & ~grid.dead), periods)] = False
+            live[np.ix_(np.flatnonzero(view.dead & ~grid.dead), np.array(periods, np.intp))] = False
         block.sgen_mw, change_mw = fixed_sgen_mw(model, self.sgen_mw, live)
         block.stores = stores = FixedStores(model, self.storage_mw, live, dark)
         block.storage_mw = stores.drawn_mw
