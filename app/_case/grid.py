@@ -58,13 +58,6 @@ def read_grid(section: Section, sources: Sources) -> Any:
     return net
 
 
-def must_run_units(net: Any) -> list[Any]:
-    """The units that are marked in the column `must_run`."""
-    tables = [name for name in ("gen", "ext_grid", "sgen") if "must_run" in net[name]]
-    marked = [(name, index) for name in tables for index in net[name].index[net[name]["must_run"].eq(True)].tolist()]
-    return [index if name == "gen" else (name, index) for name, index in marked]
-
-
 def _example(section: Section) -> Any:
     import pandapower.networks
 

@@ -10,23 +10,21 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any, NamedTuple, Self, cast
+from typing import Any, NamedTuple, Self
 
 from gridgas._case.fields import Fields
 from gridgas._case.file import Section, read_document
 from gridgas._case.folders import locate
 from gridgas._case.gas import read_gas
-from gridgas._case.grid import must_run_units, read_grid
+from gridgas._case.grid import read_grid
 from gridgas._case.periods import Periods
 from gridgas._case.plugins import Origin, add_plugins
 from gridgas._case.sources import Sources, named_encoding
 from gridgas._result import Result
 from gridgas._system import System
-from gridgas.core import Plugin
 from gridgas.core._routes.settings import Settings
 from gridgas.networks._errors import InputError
 from gridgas.networks._formats.text import code_page
-from gridgas.plugins import Commitment
 
 # What the case chose for one mode or method says nothing about another.
 _DEPENDENT = {"mode": ("method", "big_m", "price_floor", "price_cap"), "method": ("big_m",)}
@@ -37,10 +35,6 @@ class CaseSystem(System):
 
     _defaults: Mapping[str, Any] = MappingProxyType({})
     _origins: Mapping[str, Origin] = MappingProxyType({})  # Of the plugins that are rows of a table.
-
-    def add(self, *plugins: Plugin) -> Self:
-        """As `System.add`. A `Commitment` that is given no `must_run` takes it from the table of units."""
-        return super().add(*map(self._with_must_run, plugins))
 
     def without(self, *names: str) -> Self:
         """As `System.without`. The name of a section with a table stands for all of its plants."""
@@ -64,12 +58,6 @@ class CaseSystem(System):
     def __repr__(self) -> str:
         settings = ", ".join(f"{key}={value!r}" for key, value in self._defaults.items())
         return f"{super().__repr__()[:-1]}; solves with {settings}>" if settings else super().__repr__()
-
-    def _with_must_run(self, plugin: Plugin) -> Plugin:
-        unset = isinstance(plugin, Commitment) and isinstance(plugin.must_run, tuple) and not plugin.must_run
-        if unset and self.grid is not None and (units := must_run_units(self.grid)):
-            return dataclasses.replace(cast(Commitment, plugin), must_run=units)
-        return plugin
 
     @contextmanager
     def _naming_rows(self) -> Iterator[None]:

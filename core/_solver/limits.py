@@ -85,12 +85,14 @@ MAX_LINEARISED_MASTERS = 8
 """Masters on tangents of the curves. They only propose, and rarely gain after the first few."""
 PROPOSAL_NODES, PROPOSAL_GAP = 200, 1e-5
 """Limits on such a master once there is an incumbent, since its optimum proves nothing."""
+MOST_PROPOSAL_NODES = 20_000
+"""Where a time limit lets those nodes grow, tenfold at a time, they stop after this many."""
 IDLE_PIVOTS = 3
 """Swaps of a pair that gain nothing, in a row. A degenerate vertex may need a few before the cost falls."""
 TIE_BREAK_NODES = 500
 """The limit on the second objective's search among integers, which seldom has many ties to choose from."""
-NEARLY_WHOLE = 1e-3
-"""An integer this near a whole number in the relaxation is held there in the first master."""
+NEARLY_WHOLE = 1e-2
+"""An integer this near a whole number in a relaxation is held there in a search of the rest. A barrier leaves more."""
 WHOLE = 1e-6
 """An integer this near a whole number is one. It is HiGHS's own tolerance."""
 MANY_INTEGERS = 500
@@ -99,6 +101,8 @@ DIVES = ((0.5, 2), (0.3, 2), (0.3, 6), (0.5, 4), (0.5, 0), (0.7, 3))
 """For each dive, the fraction above which it rounds up, and its rounds both ways. What matters is that they differ."""
 DEAR_ROUNDING = 0.01
 """Rounding both ways is undone if it adds this share to the cost. It has then left something short, such as supply."""
+WARM_PIVOTS = 1000
+"""After these pivots a dive's LP is solved afresh, with presolve. Unless it is degenerate, it has one per four rows."""
 CROSSED_DIVES = 3
 """Dives before each search among their integers, which takes about as long as they do."""
 NEIGHBOURHOOD_NODES = 50

@@ -164,6 +164,7 @@ class Program:
     separate: Callable[[Vector], bool] | None = None
     known_periods: Indices | None = None
     needs_vertex: bool = False  # Whether its callers read active sets off the answer, which a barrier blurs.
+    degenerate: bool = False  # Whether so many of its points tie that the simplex method is slow from a cold start.
     big_m: float = limits.BIG_M
     scaled: bool = False  # Whether its columns have been given units of a good size.
 

@@ -76,7 +76,7 @@ class Commitment(Plugin):
     shutdown_mw: ByUnit[float] | None = None
     initial_on: ByUnit[bool] | None = None
     initial_h: ByUnit[float] | None = None
-    must_run: Iterable[UnitLabel] = ()
+    must_run: Iterable[UnitLabel] | None = None
     startup_steps: Mapping[UnitLabel, Sequence[tuple[float, float]]] | None = None
 
     def __post_init__(self) -> None:
@@ -145,8 +145,7 @@ class Commitment(Plugin):
     def _rules(self, model: Model) -> dict[Any, Rules]:
         labels, idle = dict.fromkeys(self.committed(model)), idle_units(model)
         given = {field: self._numbers(model, field, list(labels)) for field in NUMBERS}
-        # A unit that is not switched is always on, so it meets must_run as it is.
-        must_run = set(selection(self.must_run, labels, "must_run", "unit", {*idle, *model.grid.units}))
+        must_run = self._must_run(model, labels, idle)
         steps = by_element(self.startup_steps, labels, "startup_steps", "unit", idle)
         states = model.state or self._initial(model, list(labels), given["initial_h"])
         return {
@@ -160,6 +159,14 @@ class Commitment(Plugin):
             )
             for label in labels
         }
+
+    def _must_run(self, model: Model, labels: dict[Any, None], idle: set[Any]) -> set[Any]:
+        if self.must_run is not None:  # A unit that is not switched is always on, so it may be listed too.
+            return set(selection(self.must_run, labels, "must_run", "unit", {*idle, *model.grid.units}))
+        flags = unit_column(model, "must_run", labels)
+        for label in (label for label, flag in flags.items() if flag not in (True, False)):
+            raise InputError(f"the net's must_run of unit {label!r} is {flags[label]!r}. Give True or False.")
+        return {label for label, flag in flags.items() if flag}
 
     def _numbers(self, model: Model, field: str, labels: list[Any]) -> dict[Any, float]:
         value = getattr(self, field)

@@ -165,7 +165,7 @@ def test_must_run_and_fuel_in_the_table_of_units(tmp_path):
         "oil": approx([40, 0, 40]),
         "other units": [0] * 3,
     }
-    assert system.without("commitment").add(Commitment()).plugins["commitment"].must_run == [4]
+    assert system.without("commitment").add(Commitment()).solve()["commitment"]["on"][4].tolist() == [1, 0, 1]
     assert read_case(folder, {"plugins.commitment.must_run": []}).system.plugins["commitment"].must_run == []
 
 

@@ -19,6 +19,7 @@ BASE_MVA, HZ = 100.0, 60.0
 def read_network(source: Path) -> Any:
     """Loads have the index of their bus, and branches that of their row, from 1."""
     net = pp.create_empty_network("RTS-GMLC", HZ, BASE_MVA)
+    net["converted_from"] = "RTS-GMLC"
     buses = read_rows(source / "bus.csv", "Bus ID")
     if not any(row.number("MW Load") for row in buses):
         raise InputError(f"{source / 'bus.csv'} has no bus with any MW Load. Give one.")

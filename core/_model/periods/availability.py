@@ -32,7 +32,7 @@ class Availability:
     def __init__(self, grid: DcGrid | None, horizon: Horizon) -> None:
         self._grid, self._horizon, self._periods = grid, horizon, len(horizon.index)
         self._out: dict[tuple[str, Any], Mask] = {}
-        self._limits: dict[tuple[str, Hashable], Vector] = {}  # By the limit's name and element, for the whole study.
+        self.limits: dict[tuple[str, Hashable], Vector] = {}  # By the limit's name and element, for the whole study.
         self._units: dict[Hashable, UnitLimits] = {}
 
     def take_out(self, kind: str, element: Hashable, out: Mask) -> None:
@@ -42,7 +42,7 @@ class Availability:
         whole, rating = replace(self._horizon, window=slice(None)), name == "rating_mw"
         values = whole.series(profile, f"{name} of {kind} {element!r}", 0 if rating else -math.inf, math.inf, rating)
         tightest = np.maximum if name == "min_mw" else np.minimum
-        self._limits[name, element] = tightest(self._limits.get((name, element), values), values)
+        self.limits[name, element] = tightest(self.limits.get((name, element), values), values)
 
     def in_service(self, kind: str, element: Any) -> list[bool]:
         """A unit is also out while the branches that are out leave it with nothing to supply."""
@@ -60,7 +60,7 @@ class Availability:
         if label not in self._units:
             assert self._grid is not None
             unit, live = self._grid.units[label], self.in_service("unit", label)
-            low, high = (self._limits.get((name, label), getattr(unit, name)) for name in ("min_mw", "max_mw"))
+            low, high = (self.limits.get((name, label), getattr(unit, name)) for name in ("min_mw", "max_mw"))
             by_period = (np.where(live, end[self._horizon.window] if np.ndim(end) else end, 0.0) for end in (low, high))
             least, most = (end.tolist() for end in by_period)
             self._units[label] = UnitLimits(least, most, live, float(np.min(low)), float(np.max(high)))
@@ -76,7 +76,7 @@ class Availability:
         grid = self._grid
         assert grid is not None
         outs = {label: out for (kind, label), out in self._out.items() if kind == "branch"}
-        ratings = {label: mw[self._horizon.window] for (name, label), mw in self._limits.items() if name == "rating_mw"}
+        ratings = {label: mw[self._horizon.window] for (name, label), mw in self.limits.items() if name == "rating_mw"}
         by_outage: dict[tuple[Any, ...], DcGrid] = {(): grid}
         by_state: dict[tuple[Any, ...], DcGrid] = {}
         found = []

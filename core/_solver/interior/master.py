@@ -28,7 +28,7 @@ from gridgas.core._solver.structure import spans
 
 class Master:
     def __init__(self, program: Program, tight: Program, objective: Objective, relaxed: Point) -> None:
-        self._program, self._tight, self._objective = program, tight, objective
+        self.program, self._tight, self.objective = program, tight, objective
         self._square = np.zeros(program.columns, bool)
         self._square[program.curves.square] = True
         self._valid: list[tuple[sp.csr_array, Vector]] = []
@@ -38,9 +38,9 @@ class Master:
 
     def learn(self, point: Point, *, on_curves: bool) -> None:
         """Cuts from a point's multipliers: valid ones and, at a point on the curves, tangent ones that only guide."""
-        program, curves, x = self._program, self._program.curves, point.x
+        program, curves, x = self.program, self.program.curves, point.x
         matrix, (dual, side) = program.rows.matrix, program.usable_duals(point)
-        reduced = self._objective.gradient(x) - dual @ matrix
+        reduced = self.objective.gradient(x) - dual @ matrix
         of_base, of_square = curve_costs(program, reduced)
         count, period = int(program.period.max()) + 2, program.period + 1
         curved = np.flatnonzero(program.curved_rows())
@@ -57,33 +57,38 @@ class Master:
             )
         self._visited.append(x)
 
-    def round(self, effort: Effort) -> Vector | None:
+    def round(self, relaxed: Point, effort: Effort) -> Vector | None:
         """Integers to try, from a search of only those that the relaxation leaves fractional (RENS)."""
-        (master, objective), relaxed = self._build(self._valid), self._visited[0]
-        whole = np.flatnonzero(self._program.integer & (np.abs(relaxed - np.round(relaxed)) <= limits.NEARLY_WHOLE))
-        x, _ = branch(master.fixing(whole, np.round(relaxed[whole])), objective, effort, None, self._objective.lift)
-        return None if x is None else x[: self._program.columns]
+        master, objective = self._build(self._valid)
+        x, _ = branch(self._near(master, relaxed), objective, effort, None, self.objective.lift)
+        return None if x is None else x[: self.program.columns]
 
-    def dive(self, effort: Effort) -> Vector | None:
+    def dive(self, near: Point | None, effort: Effort) -> Vector | None:
         """Integers to try, guided by the tangent cuts, with which a search would take long to find any."""
         master, objective = self._build(self._valid + self._local)
-        x = min(islice(dives(master, objective, effort), limits.CROSSED_DIVES), key=objective, default=None)
-        return None if x is None else x[: self._program.columns]
+        ends = dives(self._near(master, near) if near else master, objective, effort)
+        x = min(islice(ends, limits.CROSSED_DIVES), key=objective, default=None)
+        return None if x is None else x[: self.program.columns]
 
     def solve(self, effort: Effort, incumbent: Point | None, *, guided: bool) -> tuple[Vector | None, float]:
         """Integers to try, and a bound. If the tangent cuts are to guide the search, there is no bound."""
         master, objective = self._build(self._valid + self._local * guided)
-        x, bound = branch(master, objective, effort, incumbent.x if incumbent else None, self._objective.lift)
-        return None if x is None else x[: self._program.columns], -math.inf if guided else bound
+        x, bound = branch(master, objective, effort, incumbent.x if incumbent else None, self.objective.lift)
+        return None if x is None else x[: self.program.columns], -math.inf if guided else bound
+
+    def _near(self, master: Program, point: Point) -> Program:
+        """With the integers held that are whole at this point."""
+        whole = np.flatnonzero(self.program.integer & (np.abs(point.x - np.round(point.x)) <= limits.NEARLY_WHOLE))
+        return master.fixing(whole, np.round(point.x[whole]))
 
     def _build(self, cuts: list[tuple[sp.csr_array, Vector]]) -> tuple[Program, Objective]:
-        program, rows, kept = self._program, self._program.rows, ~self._program.curved_rows()
+        program, rows, kept = self.program, self.program.rows, ~self.program.curved_rows()
         linear = Rows(rows.matrix[kept], rows.lower[kept], rows.upper[kept])
         master = replace(within_ranges(program, self._tight), rows=linear, curves=Curves(), pairs=program.pairs[:0])
         for matrix, sides in cuts:
             master = master.with_rows(matrix, sides, math.inf)
-        master, cost = under_tangents(master, self._objective, self._visited)
-        return master, replace(Objective.of(cost), constant=self._objective.constant)
+        master, cost = under_tangents(master, self.objective, self._visited)
+        return replace(master, degenerate=True), replace(Objective.of(cost), constant=self.objective.constant)
 
     def _tidied(self, cuts: sp.csr_array, sides: Vector) -> tuple[sp.csr_array, Vector]:
         """Scaled to a largest entry of one. An entry at the level of rounding moves to the side, at its most."""

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from gridgas.core._solver import limits
 from gridgas.core._solver.arrays import Vector
-from gridgas.core._solver.effort import Effort, relative_gap
+from gridgas.core._solver.effort import Effort
 from gridgas.core._solver.incumbent import Best
 from gridgas.core._solver.interior.descent import Interior, OffCurves
+from gridgas.core._solver.interior.integers import IntegerSearch
 from gridgas.core._solver.interior.lagrangian import dual_bound, proves_infeasible
 from gridgas.core._solver.interior.master import Master
 from gridgas.core._solver.program import Curves, Infeasible, Objective, Point, Program, Stalled, Unbounded
@@ -26,7 +26,6 @@ class InteriorSearch:
     def __init__(self, program: Program, objective: Objective, effort: Effort, best: Best) -> None:
         self._program, self._objective, self._effort, self._best = program, objective, effort, best
         self._interior: Interior | None = None
-        self._tried: set[bytes] = set()
 
     def run(self, start: Vector | None, restart: bool) -> None:
         try:
@@ -37,7 +36,11 @@ class InteriorSearch:
         else:
             if self._program.integer.any():
                 self._best.multipliers = relaxed
-                self._search_integers(relaxed)
+                master = Master(self._program, self._tight, self._objective, relaxed)
+                free = partial(
+                    self._method(relaxed.x).choose_pairs, self._program, relaxed, limits.WARM_MU, self._effort
+                )
+                IntegerSearch(master, self._effort, self._best, self._descend).run(relaxed, free)
             else:
                 self._descend(relaxed, limits.WARM_MU)
             if restart:
@@ -113,76 +116,3 @@ class InteriorSearch:
             self._effort.check()
             x = linear.x if best.point is None else np.where(integer, best.point.x, linear.x)
             self._descend(replace(linear, x=x), 10 * limits.COLD_MU)
-
-    def _search_integers(self, relaxed: Point) -> None:
-        """Round the relaxation's optimum, then a local one, and only then search all the integers."""
-        master = Master(self._program, self._tight, self._objective, relaxed)
-        with suppress(Infeasible, Stalled, Unbounded):
-            if (x := master.round(self._master_effort(limits.PROPOSAL_NODES))) is not None:
-                self._evaluate(master, relaxed, x)
-        if self._best.closed:
-            return
-        try:
-            fractional = self._method(relaxed.x).choose_pairs(self._program, relaxed, limits.WARM_MU, self._effort)
-            master.learn(fractional, on_curves=True)
-        except (Stalled, Infeasible):
-            fractional = relaxed
-        self._dive(master, fractional)
-        self._branch(master, fractional)
-
-    def _dive(self, master: Master, fractional: Point) -> None:
-        """Round the master's optimum, until its rows and cuts foresee what that costs."""
-        best = self._best
-        for _ in range(limits.MAX_LINEARISED_MASTERS):
-            try:
-                x = master.dive(replace(self._effort.limited("integers"), gap=max(self._effort.gap, limits.LARGE_GAP)))
-            except (Infeasible, Stalled, Unbounded):
-                return
-            if x is None or not self._evaluate(master, fractional, x) or best.closed:
-                return
-            if relative_gap(best.value, self._objective(x)) <= max(self._effort.gap / 4, limits.LARGE_GAP):
-                return
-
-    def _branch(self, master: Master, fractional: Point) -> None:
-        """In turn a master with valid cuts alone, which gives a bound, and one with tangent cuts too."""
-        best, nodes = self._best, limits.PROPOSAL_NODES
-        for _ in range(limits.MAX_MASTERS):
-            gap, tried = best.gap, len(self._tried)
-            for guided in (False, True):
-                if not best.closed and (x := self._solve_master(master, nodes, guided)) is not None and not best.closed:
-                    self._evaluate(master, fractional, x)
-            still_seeking = best.point is None and tried < len(self._tried) < 2 * limits.MAX_LINEARISED_MASTERS
-            if best.closed or not (best.gap < limits.PROGRESS * gap or still_seeking):
-                if not self._effort.has_time_for(best.gap) or nodes > 100 * limits.PROPOSAL_NODES:
-                    return
-                nodes *= 10
-
-    def _master_effort(self, nodes: int) -> Effort:
-        self._effort.check()
-        effort = self._effort.limited("integers", node_limit=nodes, share_of_time=limits.MASTER_SHARE)
-        return replace(effort, gap=limits.MASTER_GAP * max(effort.gap, limits.PROPOSAL_GAP))
-
-    def _solve_master(self, master: Master, nodes: int, guided: bool) -> Vector | None:
-        try:
-            x, bound = master.solve(self._master_effort(nodes), self._best.point, guided=guided)
-        except Infeasible:
-            if not guided:
-                raise
-            return None
-        except (Unbounded, Stalled):
-            return None
-        self._best.prove(bound)
-        return x
-
-    def _evaluate(self, master: Master, fractional: Point, x: Vector) -> bool:
-        """Value the integers of x by a descent, and give the master that one's cuts. Say whether they were new."""
-        program = self._program
-        if (choices := (np.round(x[program.integer]) + 0.0).tobytes()) in self._tried:
-            return False
-        self._tried.add(choices)
-        # The master knows nothing of the columns near the curves.
-        curved = program.curved_rows() @ abs(program.rows.matrix) > 0
-        curved[program.curves.base] = True
-        if point := self._descend(replace(fractional, x=np.where(curved, fractional.x, x)), limits.COLD_MU):
-            master.learn(point, on_curves=True)
-        return True

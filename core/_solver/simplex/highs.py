@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import highspy
 import numpy as np
 import scipy.sparse as sp
 
+from gridgas.core._solver import limits
 from gridgas.core._solver.arrays import Indices, Vector
 from gridgas.core._solver.effort import Effort, OutOfTime
 from gridgas.core._solver.program import Infeasible, Program, Stalled, Unbounded
 from gridgas.core._solver.scaling import row_units
 
 Status = highspy.HighsModelStatus
-PRIMAL_SIMPLEX, DEVEX, CHOOSE = 4, 1, -1  # Values of HiGHS's options.
+PRIMAL_SIMPLEX, DEVEX, CHOOSE, NO_LIMIT = 4, 1, -1, 2**31 - 1  # Values of HiGHS's options.
 SMALL = 30_000  # Matrix entries.
 
 
@@ -93,7 +95,8 @@ class Highs:
 
         `interior` uses the interior-point method, and does not move its answer to a vertex.
         """
-        self._options(solver="ipm" if interior else "choose", run_crossover="off" if interior else "on")
+        cold = self.program.degenerate and not self._highs.getBasis().valid
+        self._options(solver="ipm" if interior or cold else "choose", run_crossover="off" if interior else "on")
         status = self._run(effort)
         self._options(solver="choose", run_crossover="on")
         # Another verdict may come from a stale basis or from presolve. Solving afresh settles it, and a small
@@ -135,10 +138,17 @@ class Highs:
         """The solution after a change of bounds. None if there is none, or if its cost would pass the cutoff."""
         # Exact edge weights would have to be worked out for every row first, which a few pivots never repay.
         self._options(objective_bound=self.cost_scale * cutoff, simplex_dual_edge_weight_strategy=DEVEX)
+        by_size = 0 if self.program.degenerate else self._highs.getNumRow() // 4
+        self._options(simplex_iteration_limit=max(limits.WARM_PIVOTS, by_size))
         try:
             status = self._run(effort)
         finally:
             self._options(objective_bound=math.inf, simplex_dual_edge_weight_strategy=CHOOSE)
+            self._options(simplex_iteration_limit=NO_LIMIT)
+        if status == Status.kIterationLimit:
+            self._highs.clearSolver()
+            with suppress(Infeasible, Stalled):
+                return self.solve(effort)[0]
         return np.array(self._highs.getSolution().col_value) if status == Status.kOptimal else None
 
     def least(self, column: int, weight: float) -> float:
@@ -155,8 +165,8 @@ class Highs:
         integers = np.flatnonzero(self.program.integer)
         self._highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8))
         self._highs.changeObjectiveOffset(offset)
-        self._options(mip_rel_gap=effort.gap, mip_abs_gap=5e-8, mip_max_nodes=effort.node_limit or 2**31 - 1)
-        self._options(objective_target=enough)
+        self._options(mip_rel_gap=effort.gap, mip_abs_gap=5e-8, mip_max_nodes=effort.node_limit or NO_LIMIT)
+        self._options(objective_target=enough, mip_lp_solver="ipm" if self.program.degenerate else "choose")
         if len(self.program.pairs):
             self._options(mip_feasibility_tolerance=1e-8)
         if start is not None:

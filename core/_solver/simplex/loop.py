@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridgas.core._solver.simplex.diving import dives_from
 from gridgas.core._solver import limits
 from gridgas.core._solver.arrays import Indices, Vector
 from gridgas.core._solver.effort import Effort, OutOfTime
 from gridgas.core._solver.program import Infeasible, Objective, Point, Program, Stalled, Unbounded
+from gridgas.core._solver.simplex.diving import dives_from
 from gridgas.core._solver.simplex.highs import Highs
 from gridgas.core._solver.simplex.linearisation import Linearisation
 from gridgas.core._solver.simplex.quadratic import QuadraticCosts

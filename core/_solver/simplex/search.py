@@ -9,13 +9,13 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from gridgas.core._solver.simplex.diving import dives
 from gridgas.core._solver import limits, scip
 from gridgas.core._solver.arrays import Indices, Mask, Vector
 from gridgas.core._solver.effort import Effort, OutOfTime
 from gridgas.core._solver.incumbent import Found, contradicts
 from gridgas.core._solver.program import Infeasible, Objective, Point, Program, Stalled, Unbounded, select
 from gridgas.core._solver.scaling import in_units
+from gridgas.core._solver.simplex.diving import dives
 from gridgas.core._solver.simplex.highs import Highs
 from gridgas.core._solver.simplex.linearisation import linearised
 from gridgas.core._solver.simplex.loop import Loop
