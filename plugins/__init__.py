@@ -12,6 +12,7 @@ from gridgas.plugins._gas.linepack import Linepack
 from gridgas.plugins._gas.pipe_limits import PipeLimits
 from gridgas.plugins._gas.pipes import Pipes
 from gridgas.plugins._gas.pressure_limits import PressureLimits
+from gridgas.plugins._gas.switching import Switching
 from gridgas.plugins._gas.wells import Wells
 from gridgas.plugins._power.battery import Battery
 from gridgas.plugins._power.dc_lines import DcLines
@@ -51,6 +52,7 @@ __all__ = [
     "Reserve",
     "ReserveProduct",
     "Solar",
+    "Switching",
     "Wells",
     "Wind",
 ]

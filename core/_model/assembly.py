@@ -13,6 +13,7 @@ import pyomo.environ as pyo
 
 from gridgas.core._model.labels import Description
 from gridgas.core._model.model import Model
+from gridgas.core._model.nonlinear.relations import Relations
 from gridgas.core._model.periods.availability import Availability
 from gridgas.core._model.periods.horizon import Horizon
 from gridgas.core._model.plugin import Plugin, blaming
@@ -61,7 +62,7 @@ class Part:
         self.model = Model(assembly, self)
         self.power, self.gas = Injections(len(assembly.periods)), Injections(len(assembly.periods))
         self.costs: list[list[Any]] = [[] for _ in assembly.periods]
-        self.curves: list[tuple[Any, Any, float]] = []
+        self.relations = Relations(assembly, self)
         self.pairs: list[tuple[Any, Any]] = []
         self.probes: dict[tuple[int, int], Any] = {}  # By gas node and period: a variable at zero, for its dual.
 

@@ -228,8 +228,10 @@ class Hooks:
         if parts:
             self.problem.load(values.x)
         for part in parts:
-            curves = len(part.curves)
+            curves = len(part.relations.derived)
             with blaming(part.name):
                 getattr(part.plugin, hook)(part.block, part.model, Candidate(self, part, values))
-            if len(part.curves) > curves:  # The routes read these again, so this edit cannot wait for the end.
+            if (
+                len(part.relations.derived) > curves
+            ):  # The routes read these again, so this edit cannot wait for the end.
                 self.refuse_edits()

@@ -64,7 +64,7 @@ def _terms(assembly: Assembly) -> Iterator[Any]:
             yield from (row.expr for row in component.values() if row.active)
         for terms in (*part.costs, *part.power.variable.values(), *part.gas.variable.values(), *part.pairs):
             yield from terms
-        yield from (base for base, _, _ in part.curves)
+        yield from (curve.base for curve in part.relations.curves)
     for key, by_period in assembly.contributions.items():
         if isinstance(key, str):
             yield from (term for terms in by_period.values() for term in terms)

@@ -46,7 +46,7 @@ def standard_form(expression: Any, what: Any, *, quadratic: bool) -> Any:
     if form.nonlinear_expr is not None:
         raise InputError(
             f"{name_for(what)} is nonlinear in {name_for(form.nonlinear_vars[0])}. Make it linear, "
-            "use model.signed_square, or linearise it in refine."
+            "use model.product, smooth or signed_square, or linearise it in refine."
         )
     if not math.isfinite(sum(form.linear_coefs) + form.constant):
         raise InputError(f"{name_for(what)} has a coefficient that is NaN or infinite. Give finite numbers.")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any
 
@@ -221,9 +221,18 @@ class Model:
     def signed_square(self, variable: Any, scale: float) -> Any:
         """A new variable held at u * |u|, for u = variable / scale. Choose `scale` so that u is of order one."""
         scale = check_number(scale, "the scale of signed_square", positive=True)
-        square = self._assembly.root.squares.add()
-        self._part.curves.append((_scalar(variable, "signed_square"), square, scale))
-        return square
+        return self._part.relations.curve(_scalar(variable, "signed_square"), scale)
+
+    def product(self, first: Any, second: Any) -> Any:
+        """A new variable held at the product of two. Both need finite bounds; narrow ones give a smaller gap."""
+        return self._part.relations.product(_scalar(first, "product"), _scalar(second, "product"))
+
+    def smooth(self, variable: Any, function: Callable[[Any], Any]) -> Any:
+        """A new variable held at `function(variable)`, which must be smooth between the variable's finite bounds.
+
+        The function is called with a Pyomo expression, and may use + - * / **, and Pyomo's exp, log, sqrt, sin and cos.
+        """
+        return self._part.relations.smooth(_scalar(variable, "smooth"), function)
 
     def exclusive(self, first: Any, second: Any) -> None:
         """At most one of two variables, each with a lower bound of zero, may be above zero."""

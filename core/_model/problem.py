@@ -20,6 +20,7 @@ from gridgas.core._model.expressions import Entries, bounds_of, name_for, standa
 from gridgas.core._model.labels import Description, Family, Tag, period_axis
 from gridgas.core._model.plugin import blaming, overrides
 from gridgas.core._solver.program import Curves, Objective, Program, Rows, select
+from gridgas.core._solver.shapes import Shapes
 from gridgas.networks._checks import Indices, Mask, Vector
 from gridgas.networks._errors import InputError
 
@@ -80,7 +81,7 @@ class Problem:
                 self.power[part.name] = self._injected(part.power, "an injection of power")
                 self.gas[part.name] = self._injected(part.gas, "an injection of gas")
                 self.costs[part.name] = self._cost(part)
-                curves += [(*self.columns([base, square]), scale) for base, square, scale in part.curves]
+                curves += [(*self.columns(curve[:2]), curve.scale) for curve in part.relations.curves]
                 pairs += [self.columns(pair) for pair in part.pairs]
                 for scalar in (scalar for pair in part.pairs for scalar in pair if bounds_of(scalar)[0] < 0):
                     raise InputError(f"{name_for(scalar)} is in an exclusive pair. Keep its lower bound at 0.")
@@ -89,12 +90,13 @@ class Problem:
         lower, upper = np.array(bounds or [(0.0, 0.0)], float).T.copy()
         integer = np.array([not (v.fixed or v.is_continuous()) for v in self.scalars] or [False])
         base, square, scale = np.array(curves).reshape(-1, 3).T
+        shapes = Shapes.of([curve.function for part in parts for curve in part.relations.curves])
         self.program = Program(
             lower,
             upper,
             rows,
             integer,
-            Curves(base.astype(np.intp), square.astype(np.intp), scale),
+            Curves(base.astype(np.intp), square.astype(np.intp), scale, shapes),
             np.array(pairs, np.intp).reshape(-1, 2),
             self.periods,
         )
@@ -139,14 +141,16 @@ class Problem:
 
     @cached_property
     def column_periods(self) -> Indices:
-        """Each column's period, or -1. A signed square has its variable's."""
+        """Each column's period, or -1. One that a nonlinear relation adds has that of the relation's variable."""
         period = np.full(self.width, -1)
         for variable in self.variables:
             if variable.family.period_axis is not None:
                 found = [variable.family.locate(key)[1] for key in variable.keys]
                 period[variable.start : variable.start + len(found)] = found
         period[self.probes[:, 0]] = self.probes[:, 1] % self.periods
-        period[self.program.curves.square] = period[self.program.curves.base]
+        for part in self.assembly.parts.values():
+            for variable, source in part.relations.derived:
+                period[self._column[id(variable)]] = period[self._column[id(source)]]
         return period
 
     def column_tags(self, columns: Indices) -> list[Tag]:
@@ -212,7 +216,7 @@ class Problem:
     def _declare(self, part: Part, declared: list[tuple[Any, dict[Any, Any]]]) -> list[tuple[float, float]]:
         refuse_unread(part)
         groups = [(self._family(part, var), list(members), list(members.values())) for var, members in declared]
-        unnamed = [*(square for _, square, _ in part.curves), *part.probes.values()]
+        unnamed = [*(variable for variable, _ in part.relations.derived), *part.probes.values()]
         groups.append((Family(part.name, "", part.follower, physics=True), list(range(len(unnamed))), unnamed))
         bounds = []
         for family, keys, scalars in groups:

@@ -24,7 +24,7 @@ def coupling(problem: Problem) -> str | None:
             if (tag := program.rows.tags[row]) is not None:
                 return f"constraint {tag.family.name} of plugin {tag.family.plugin!r}"
     for name, part in problem.assembly.parts.items():
-        related = [variable for relation in (*part.curves, *part.pairs) for variable in relation[:2]]
+        related = [variable for relation in (*part.relations.curves, *part.pairs) for variable in relation[:2]]
         if not part.follower and chosen[problem.columns(related)].any():
             return f"a nonlinear relation of plugin {name!r}"
     return None

@@ -30,11 +30,6 @@ def route(problem: Problem, settings: Settings) -> str:
     """The route's name, or an `InputError` if the problem cannot be solved as asked."""
     if settings.mode == "combined":
         return "combined"
-    for family, *_ in problem.column_tags(np.flatnonzero(problem.program.integer & problem.follower)[:1]):
-        raise InputError(
-            f"plugin {family.plugin!r}: variable {family.name} is an integer, and a follower with integers has no "
-            'optimality conditions. Make it continuous, move it to a leader plugin, or use mode="combined".'
-        )
     tie = coupling(problem)
     if tie and settings.method == "two_stage":
         raise InputError(
@@ -42,7 +37,15 @@ def route(problem: Problem, settings: Settings) -> str:
             'Use method="kkt" or "auto".'
         )
     asked = settings.method == "kkt" or settings.big_m is not None or settings.mode == "nodal_pricing"
-    return "kkt" if tie or asked else "two_stage"
+    if not (tie or asked):
+        return "two_stage"
+    for family, *_ in problem.column_tags(np.flatnonzero(problem.program.integer & problem.follower)[:1]):
+        why = f"{tie} depends on how the follower answers" if tie else "of the mode, method or big_m that was asked for"
+        raise InputError(
+            f"plugin {family.plugin!r}: variable {family.name} is an integer of the follower, which then has no "
+            f'optimality conditions. Those are needed here because {why}. Use mode="combined", or do without the plugin.'
+        )
+    return "kkt"
 
 
 def dispatch(problem: Problem, program: Program, settings: Settings, effort: Effort) -> Outcome:

@@ -133,7 +133,7 @@ class Conditions:
         curves = curves[self._mine[curves.base] & self._mine[curves.square]]
         tangents = np.flatnonzero(self._equal.origin == TANGENT)
         multiplier = (z[self._prices[tangents]] * self._equal_scale[tangents]) @ self._equal.matrix[tangents]
-        bending = -2 * multiplier[curves.square] * np.sign(z[curves.base]) / curves.scale**2
+        bending = -multiplier[curves.square] * curves.shapes.curvature(curves.argument(z)) / curves.scale**2
         change = sp.csr_array((bending, (self._stationarity[curves.base], curves.base)), shape=rows.matrix.shape)
         shift = change @ z
         return replace(program, rows=Rows(rows.matrix + change, rows.lower + shift, rows.upper + shift), separate=None)

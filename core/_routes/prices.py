@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from gridgas.core._solver.limits import FEASIBLE_START
-from gridgas.core._solver.program import Objective, Point, Program, tangent_slope
+from gridgas.core._solver.program import Objective, Point, Program
 
 ROUGH_PRICES = (
     "Prices come from a linearisation and could not be confirmed, so they may be several percent off. "
@@ -21,7 +21,7 @@ def confirmed(program: Program, objective: Objective, point: Point) -> bool:
     gradient, u = objective.gradient(x), curves.argument(x)
     reduced = gradient - dual @ program.rows.matrix
     terms = np.abs(gradient) + np.abs(dual) @ abs(program.rows.matrix)
-    np.add.at(reduced, curves.base, reduced[curves.square] * tangent_slope(u) / curves.scale)
+    np.add.at(reduced, curves.base, reduced[curves.square] * curves.tangent_slope(u) / curves.scale)
 
     checked, room = objective.columns, FEASIBLE_START * (1 + np.abs(x))
     checked[curves.base] = np.abs(u) > AT_REST

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from gridgas.core._solver import limits
 from gridgas.core._solver.arrays import Indices, Mask, Vector
+from gridgas.core._solver.shapes import Shapes
 
 
 class Infeasible(Exception):
@@ -73,29 +74,36 @@ class Rows:
 
 @dataclass(frozen=True)
 class Curves:
-    """x[square] = u |u|, for u = x[base] / scale."""
+    """x[square] = g(u), for u = x[base] / scale. Most often g(u) is u |u|; `shapes` says."""
 
     base: Indices = field(default_factory=lambda: np.zeros(0, np.intp))
     square: Indices = field(default_factory=lambda: np.zeros(0, np.intp))
     scale: Vector = field(default_factory=lambda: np.zeros(0))
+    shapes: Shapes = field(default_factory=Shapes)
 
     def __len__(self) -> int:
         return len(self.base)
 
     def __getitem__(self, keep: Mask) -> Curves:
-        return Curves(self.base[keep], self.square[keep], self.scale[keep])
+        return Curves(self.base[keep], self.square[keep], self.scale[keep], self.shapes[keep])
 
     def argument(self, x: Vector) -> Vector:
         return x[self.base] / self.scale
 
     def error(self, x: Vector) -> Vector:
         u = self.argument(x)
-        return np.asarray(np.abs(x[self.square] - u * np.abs(u)) / np.maximum(1, u**2))
+        return np.asarray(np.abs(x[self.square] - self.shapes.value(u)) / np.maximum(1, u**2))
 
     def tangents(self, u: Vector, columns: int, slope: Vector | None = None) -> tuple[sp.csr_array, Vector]:
         """Rows `matrix @ x = value` for lines through each curve's point at u."""
-        slope = tangent_slope(u) if slope is None else slope
-        return select(self.square, columns) - select(self.base, columns, slope / self.scale), u * np.abs(u) - slope * u
+        slope = self.tangent_slope(u) if slope is None else slope
+        return select(self.square, columns) - select(self.base, columns, slope / self.scale), self.shapes.value(
+            u
+        ) - slope * u
+
+    def tangent_slope(self, u: Vector) -> Vector:
+        """The slope, kept off zero so that flow round a loop at rest stays determined."""
+        return np.asarray(np.maximum(self.shapes.slope(u), 1e-6))
 
 
 @dataclass(frozen=True)
@@ -220,7 +228,7 @@ class Program:
         """A snapshot of these sorted columns and rows alone, without the curves and pairs that reach beyond them."""
         position = np.full(self.columns, -1)
         position[columns] = np.arange(len(columns))
-        curves = Curves(position[self.curves.base], position[self.curves.square], self.curves.scale)
+        curves = replace(self.curves, base=position[self.curves.base], square=position[self.curves.square])
         pairs, period = position[self.pairs], self.period[columns]
         return replace(
             self,
@@ -289,11 +297,6 @@ def cost_range(costs: Vector) -> tuple[float, float]:
     sizes = np.abs(costs)
     sizes = sizes[sizes > 1e-12 * sizes.max(initial=0)]
     return (float(sizes.min()), float(sizes.max())) if len(sizes) else (1.0, 1.0)
-
-
-def tangent_slope(u: Vector) -> Vector:
-    """The slope of u |u|, kept off zero so that flow round a loop at rest stays determined."""
-    return np.asarray(np.maximum(2 * np.abs(u), 1e-6))
 
 
 def select(columns: Indices, width: int, values: Any = 1.0) -> sp.csr_array:

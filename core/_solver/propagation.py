@@ -38,10 +38,10 @@ def tightened(program: Program) -> Program:
         low, high = np.full(len(lower), -math.inf), np.full(len(lower), math.inf)
         np.maximum.at(low, column, np.where(positive, from_low, from_high))
         np.minimum.at(high, column, np.where(positive, from_high, from_low))
-        for found, known, merge in ((low, lower, np.maximum), (high, upper, np.minimum)):
+        for found, known, merge, side in ((low, lower, np.maximum, -1), (high, upper, np.minimum, 1)):
             u, y = curves.argument(known), known[curves.square]
-            merge.at(found, curves.square, u * np.abs(u))
-            merge.at(found, curves.base, np.sign(y) * np.sqrt(np.abs(y)) * curves.scale)
+            merge.at(found, curves.square, curves.shapes.value(u))
+            merge.at(found, curves.base, curves.shapes.inverse(y, side) * curves.scale)
         low, high = low - 1e-8 * (1 + np.abs(low)), high + 1e-8 * (1 + np.abs(high))
         with np.errstate(invalid="ignore"):
             worth = 1e-3 * np.minimum(upper - lower, 1e9) + 1e-7

@@ -21,6 +21,7 @@ from gridgas.core._solver.effort import Effort
 from gridgas.core._solver.program import Infeasible, Objective, Program, Unbounded
 from gridgas.core._solver.quiet import scip_errors_hidden
 from gridgas.core._solver.scaling import row_units
+from gridgas.core._solver.shapes import written
 
 INFINITY = 1e20
 SETTINGS = {
@@ -132,8 +133,12 @@ def _lines(program: Program, objective: Objective, unit: Vector, lift: float) ->
         yield f"  [SOS1] <p{at}>: <x{first}> (1), <x{second}> (2);"
     curves = program.curves
     for at, (base, square, scale) in enumerate(zip(curves.base, curves.square, curves.scale, strict=True)):
-        factor = float((unit[base] / scale) ** 2 / unit[square])
-        yield f"  [nonlinear] <c{at}>: {factor!r}*signpower(<x{base}>,2)-<x{square}> == 0;"
+        per_u, per_y = float(unit[base] / scale), float(1 / unit[square])
+        if function := curves.shapes.function(at):
+            value = f"{per_y!r}*{written(function.formula, f'({per_u!r}*<x{base}>)')}"
+        else:
+            value = f"{per_u**2 * per_y!r}*signpower(<x{base}>,2)"
+        yield f"  [nonlinear] <c{at}>: {value}-<x{square}> == 0;"
     for at in squared:
         yield f"  [nonlinear] <s{at}>: {float(lift * objective.quadratic[at])!r}*(<x{at}>)^2-<q{at}> <= 0;"
     yield "END\n"

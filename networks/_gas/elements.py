@@ -15,6 +15,7 @@ from gridgas.networks._checks import check_number, check_order, check_values
 from gridgas.networks._errors import InputError
 from gridgas.networks._types import GasName, Profile
 
+HIGHEST_M = 10_000  # Above or below the sea. No pipeline goes further.
 Bypass = bool | Literal["reverse"]
 
 
@@ -26,10 +27,12 @@ class Node:
     p_fixed: float | None = None
     x: float | None = None
     y: float | None = None
+    height_m: float = 0.0
 
     def _check(self, vacuum: float) -> None:
         _optional(self, "p_min", "p_max", "p_fixed", minimum=vacuum)
         _optional(self, "x", "y")
+        check_number(self.height_m, "height_m", -HIGHEST_M, HIGHEST_M)
         check_order(self.p_min, self.p_max, "p_min", "p_max")
         check_order(self.p_min, self.p_fixed, "p_min", "p_fixed")
         check_order(self.p_fixed, self.p_max, "p_fixed", "p_max")
@@ -90,6 +93,9 @@ class Station(Link):
     mw_per_flow: float = 0.0
     fuel_share: float = 0.0
     fuel_node: GasName | None = None
+    max_power_mw: float | None = None
+    efficiency: float | None = None
+    two_way: bool = False
 
     def _check(self, vacuum: float) -> None:
         Link._check(self, vacuum)
@@ -107,12 +113,25 @@ class Station(Link):
             isinstance(self.bypass, bool | np.bool_) or (isinstance(self.bypass, str) and self.bypass == "reverse")
         ):
             raise InputError(f'bypass is {self.bypass!r}. Give True or False, or "reverse" for reverse flow only.')
-        if not self.bypass and self.max_flow is not None and self.max_flow < 0:
+        self._check_compression()
+        if not (self.bypass or self.two_way) and self.max_flow is not None and self.max_flow < 0:
             raise InputError(f"max_flow is {self.max_flow:g}, but gas only goes forwards. Raise it, or set bypass.")
         if self.bus is not None and (isinstance(self.bus, bool) or not isinstance(self.bus, Integral)):
             raise InputError(f"bus is {self.bus!r}. Give the bus's index in the grid, a whole number.")
         if (self.p_mw or self.mw_per_flow) and self.bus is None:
             raise InputError("it draws electricity but bus is None. Name the bus that feeds it.")
+
+    def _check_compression(self) -> None:
+        _flag(self, "two_way")
+        _optional(self, "max_power_mw", minimum=0)
+        if self.efficiency is not None:
+            check_number(self.efficiency, "efficiency", 0, 1, positive=True)
+            if self.mw_per_flow or self.fuel_share:
+                raise InputError("efficiency and mw_per_flow or fuel_share would each count its drive. Give one.")
+        if self.kind != "compressor" and (self.two_way or (self.max_power_mw, self.efficiency) != (None, None)):
+            raise InputError("only a compressor has max_power_mw, efficiency and two_way. Leave them out.")
+        if self.two_way and self.p_out is not None:
+            raise InputError("with two_way, either end may be the outlet. Give that end's p_min, in place of p_out.")
 
 
 @dataclass(slots=True)

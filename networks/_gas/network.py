@@ -40,6 +40,8 @@ class GasNetwork:
     compressibility: float = 0.9
     density_kg_per_m3: float | None = None
     sound_speed_m_per_s: float | None = None
+    heat_capacity_ratio: float = 1.3
+    inlet_work_j_per_kg: float | None = None
     nodes: dict[GasName, Node] = field(default_factory=dict, init=False)
     links: dict[GasName, Link] = field(default_factory=dict, init=False)
     wells: dict[GasName, Well] = field(default_factory=dict, init=False)
@@ -68,9 +70,10 @@ class GasNetwork:
         p_fixed: float | None = None,
         x: float | None = None,
         y: float | None = None,
+        height_m: float = 0.0,
     ) -> None:
         """A junction. `x` and `y` only place it in drawings."""
-        self._add(self.nodes, Node(name, p_min, p_max, p_fixed, x, y))
+        self._add(self.nodes, Node(name, p_min, p_max, p_fixed, x, y, height_m))
 
     def add_pipe(
         self,
@@ -192,11 +195,17 @@ class GasNetwork:
         fuel_node: GasName | None = None,
         min_flow: float | None = None,
         max_flow: float | None = None,
+        max_power_mw: float | None = None,
+        efficiency: float | None = None,
+        two_way: bool = False,
     ) -> None:
         """Raises the pressure of forward flow: to `p_out`, by a fixed `ratio`, or by any ratio in a range.
 
         It draws p_mw + mw_per_flow * flow at `bus`, and burns fuel_share * flow at `fuel_node` (its inlet by default).
         With `bypass=True`, gas may instead pass either way at equal pressure; with "reverse", only backwards.
+
+        Its power is `compression_mw` over its `efficiency`, and at most `max_power_mw`. With an efficiency, that power
+        is drawn at `bus` or, if there is none, burnt as gas. With `two_way`, it compresses in either direction.
         """
         if ratio is not None:
             with _naming("compressor", name):
@@ -204,7 +213,7 @@ class GasNetwork:
                     raise InputError(f"ratio is {ratio!r}, beside a range. Give ratio, or min_ratio and max_ratio.")
                 min_ratio = max_ratio = check_number(ratio, "ratio", 1)
         link = (name, from_node, to_node, "compressor", min_flow, max_flow, True)
-        drive = (bus, p_mw, mw_per_flow, fuel_share, fuel_node)
+        drive = (bus, p_mw, mw_per_flow, fuel_share, fuel_node, max_power_mw, efficiency, two_way)
         self._add(self.links, Station(*link, p_out, min_ratio, max_ratio, bypass, *drive))  # type: ignore[arg-type]
 
     def add_well(
@@ -232,7 +241,11 @@ class GasNetwork:
                 if not isinstance(unit := getattr(self, what), str) or unit not in known:
                     raise InputError(f"{what} is {unit!r}. Choose from {', '.join(known)}.")
             for what, (low, high) in _units.PLAUSIBLE.items():
-                if getattr(self, what) is not None or what not in ("density_kg_per_m3", "sound_speed_m_per_s"):
+                if getattr(self, what) is not None or what not in (
+                    "density_kg_per_m3",
+                    "sound_speed_m_per_s",
+                    "inlet_work_j_per_kg",
+                ):
                     check_number(getattr(self, what), what, low, high, positive=True)
             self._check_unchanged()
         for table in (self.nodes, self.links, self.wells, self.loads):
@@ -286,6 +299,28 @@ class GasNetwork:
             raise InputError(f"pipe {pipe.name!r} has no volume. Give it length_km and diameter_mm.")
         kg = pipe.volume_m3 * _units.PRESSURE_UNITS[self.pressure_unit].pascals / self._sound_speed**2
         return kg / (self._m3_per_s * self._density * 3600) * self.quantity_per_hour
+
+    def compression_mw(self, flow: Any, ratio: Any) -> Any:
+        """The power that raises a flow by a ratio of absolute pressures, with no loss (isentropic).
+
+        It is m w (ratio^e - 1) / e, for a mass flow m and e = 1 - 1 / heat_capacity_ratio. w is `inlet_work_j_per_kg`,
+        the gas's pressure over its density at the inlet: by default, the speed of sound squared.
+        """
+        exponent, work = 1 - 1 / self.heat_capacity_ratio, self.inlet_work_j_per_kg or self._sound_speed**2
+        return 1e-6 * self._m3_per_s * self._density * work / exponent * flow * (ratio**exponent - 1)
+
+    def to_sea_level(self, node: GasName) -> float:
+        """The factor by which a column of gas at rest would raise this node's absolute pressure, at a height of 0."""
+        return math.exp(_units.GRAVITY_M_PER_S2 * self.nodes[node].height_m / self._sound_speed**2)
+
+    def sea_level_weymouth(self, pipe: Pipe) -> float:
+        """The C in f |f| = C^2 (P_from^2 - P_to^2), where P is each end's pressure times `to_sea_level`.
+
+        That is exact for a straight pipe at one temperature. On level ground at a height of 0, it is `pipe.weymouth`.
+        """
+        start, end = (self.to_sea_level(node) ** 2 for node in (pipe.from_node, pipe.to_node))
+        rise = math.log(end / start)
+        return pipe.weymouth / math.sqrt(start * (math.expm1(rise) / rise if rise else 1.0))
 
     def gsf(self, slack: GasName | None = None) -> pd.DataFrame:
         """Gas shift factors, link by node: the flow for one unit injected at a node and taken at the slack.

@@ -11,6 +11,7 @@ PA_PER_PSI = 6894.757293168
 ATMOSPHERE_PA = 101_325.0
 GAS_CONSTANT_J_PER_MOL_K = 8.314462618
 REFERENCE_TEMPERATURE_K = 288.15
+GRAVITY_M_PER_S2 = 9.80665
 HIGHEST_PA = 2000e5
 
 # Wide enough for any fuel gas from hydrogen to butane, and narrow enough to catch a value in another unit.
@@ -21,6 +22,8 @@ PLAUSIBLE = {
     "compressibility": (0.2, 2.0),
     "density_kg_per_m3": (0.05, 4.0),
     "sound_speed_m_per_s": (100.0, 2000.0),
+    "heat_capacity_ratio": (1.01, 1.7),
+    "inlet_work_j_per_kg": (1e4, 4e6),
 }
 
 

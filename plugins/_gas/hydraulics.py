@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Callable, Collection, Mapping
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -13,17 +12,22 @@ import networkx as nx
 import pandas as pd
 import pyomo.environ as pyo
 
-from gridgas.core import Candidate, InputError, Model
-from gridgas.networks import GasFlow, GasNetwork, Pipe, Station
+from gridgas.core import Candidate, Model
+from gridgas.networks import GasFlow, GasNetwork, Link, Pipe, Station
 from gridgas.plugins._fields import finite, index_set
+from gridgas.plugins._gas import ranges
+from gridgas.plugins._gas.states import BYPASSED, OPEN, SHUT
+from gridgas.plugins._gas.switching import chosen, switched_links
 
 TYPICAL = 10.0  # The network's typical pressure in the model's own unit, so that answers do not depend on the user's.
+SAME_PRESSURE = 1e-5  # Relative; above the error that the audit allows in a pressure.
 
 
 class Hydraulics:
     """Flows, and squared pressures where they matter, of one network. `where` prefixes its elements in messages.
 
     `at` has the network of each period: without the links that are out then, nor the pressures that such wells held.
+    `switched` has the states of the links that the dispatch switches, each of which counts as open here.
     """
 
     def __init__(
@@ -34,6 +38,10 @@ class Hydraulics:
         where: str = "",
         lost_well: Any = None,
     ) -> None:
+        self.switched = {name: states for name, states in switched_links(model).items() if name in gas.links}
+        if opened := {name: replace(gas.links[name], open=True) for name in self.switched if not gas.links[name].open}:
+            gas = reduced(gas, ())
+            gas.links |= opened
         self.model, self.gas, self.inject, self.where = model, gas, inject, where
         self.limited = "pressure_limits" in model.plugins
         self.unit = gas.typical_pressure / TYPICAL
@@ -42,7 +50,10 @@ class Hydraulics:
         self.flows: dict[Any, list[Any]] = {}
         self.fuel: list[tuple[Any, int, Any]] = []
         self.squared: Any = None
-        self.flow_scale = _flow_scale(model)
+        self.flow_scale = min((flow for flow in ranges.supply_and_demand(model) if flow > 0), default=math.inf)
+        self.most_flow, self.most_squared = ranges.most_flow(model), (ranges.most_pressure(gas) / self.unit) ** 2
+        self._capped_links: set[Any] = set()  # Those, and the nodes, whose range is a stand-in for a limit.
+        self._capped_nodes: set[Any] = set()
 
     def square(self, pressure: float) -> float:
         return ((pressure - self.gas.vacuum) / self.unit) ** 2
@@ -52,6 +63,35 @@ class Hydraulics:
 
     def stations(self, kind: str) -> list[Station]:
         return [link for link in self.links if isinstance(link, Station) and link.kind == kind]
+
+    def flow_reach(self, link: Link) -> float:
+        """A finite range for the link's flow, either way."""
+        if (reach := ranges.flow_reach(self.model, link, self.most_flow)) == self.most_flow:
+            self._capped_links.add(link.name)
+        return reach
+
+    def squared_range(self, *nodes: Any) -> tuple[float, float]:
+        """A finite range that holds these nodes' squared pressures."""
+        highest = []
+        for name in nodes:
+            node, held = self.gas.nodes[name], all(view.nodes[name].p_fixed is not None for view in self.at)
+            limit = node.p_fixed if held else node.p_max if self.limited else None
+            if limit is None or self.square(limit) > self.most_squared:
+                self._capped_nodes.add(name)
+            highest.append(
+                min(ranges.PAST_LIMIT * self.square(math.inf if limit is None else limit), self.most_squared)
+            )
+        return 0.0 if self.limited else -max(highest), max(highest)
+
+    def carry_only_if(self, rows: Any, link: Link, flow: Any, on: Any) -> None:
+        reach = self.flow_reach(link) or 1.0
+        for sign, bound in ((1, flow.ub), (-1, flow.lb)):
+            if bound != 0:
+                rows.add(sign * flow - reach * on <= 0)
+
+    def equal_only_if(self, rows: Any, first: Any, second: Any, on: Any, reach: float) -> None:
+        for sign in (1, -1):
+            rows.add(sign * (first - second) - reach * (1 - on) <= 0)
 
     def connect(self, link: Any, flows: list[Any]) -> None:
         self.flows[link.name] = flows
@@ -65,7 +105,8 @@ class Hydraulics:
         passive = [link for link in self.links if not isinstance(link, Station)]
         block.flow = pyo.Var(index_set(link.name for link in passive), periods)
         block.law = pyo.Constraint(index_set(link.name for link in passive), periods)
-        model.physics(block.law)
+        block.valve = pyo.ConstraintList()
+        model.physics(block.law, block.valve)
         if controls := [link.name for link in passive if link.kind == "flow_control"]:
             block.set_flow = pyo.Constraint(index_set(controls), periods)
             model.describe(block.set_flow, "flow", self.gas.flow_unit, kind=f"{self.where}flow control")
@@ -79,6 +120,8 @@ class Hydraulics:
             for t, flow in enumerate(self.flows[link.name]):
                 if link.name not in self.at[t].links:
                     flow.fix(0)
+                elif link.name in self.switched:
+                    self._add_valve(block.valve, link, flow, t)
                 elif link.kind == "flow_control":
                     block.set_flow[link.name, t] = flow == link.min_flow
                 elif isinstance(link, Pipe) and (twin := widest.setdefault((ends, t), link)) is not link:
@@ -95,7 +138,7 @@ class Hydraulics:
             if (low, high) != (None, None) and self.gas.links[name].kind != "flow_control":
                 for t, flow in enumerate(flows):
                     if name in self.at[t].links:
-                        block.flow_limit[name, t] = (low, flow, high)
+                        block.flow_limit[name, t] = (low, flow + self._excused(name, t), high)
 
     def add_pressure_limits(self, block: Any) -> None:
         block.floor = pyo.Constraint(index_set(self.gas.nodes), self.model.periods)
@@ -120,11 +163,13 @@ class Hydraulics:
         levels = None
         if self.limited:
             levels = pd.DataFrame(
-                {n: [self.pressure(self.squared[n, t].value) for t in periods] for n in self.gas.nodes}, periods
+                {n: [self.pressure(pyo.value(self.squared[n, t])) for t in periods] for n in self.gas.nodes}, periods
             )
-        states = []
-        for gas in dict.fromkeys(self.at):
-            alike = [t for t in periods if self.at[t] is gas]
+        states, groups = [], {}  # type: ignore[var-annotated]
+        for t in periods:
+            groups.setdefault((self.at[t], *(chosen(states[t]) for states in self.switched.values())), []).append(t)
+        for (gas, *settings), alike in groups.items():
+            gas = _as_set(gas, dict(zip(self.switched, settings, strict=True)))
             given = flows.loc[alike, flows.columns.isin(gas.links)]
             states.append(
                 gas.check_schedule(injections.loc[alike], given, levels if levels is None else levels.loc[alike])
@@ -132,15 +177,57 @@ class Hydraulics:
         return _joined(states)
 
     def list_breaches(self, state: GasFlow, solution: Candidate) -> None:
+        self._check_bypasses(state, solution)
+        self._note_ranges_reached()
         for row in state.violations.itertuples():
             place = {"kind": self.where + row.kind, "unit": row.unit}
             solution.violation(row.quantity, row.element, row.period, row.value, row.limit, **place)
 
+    def _check_bypasses(self, state: GasFlow, solution: Candidate) -> None:
+        for name, states in self.switched.items():
+            link = self.gas.links[name]
+            inlet, outlet = (state.pressure[node] for node in (link.from_node, link.to_node))
+            for t in (t for t in self.model.periods if chosen(states[t]) == BYPASSED):
+                if abs(outlet[t] - inlet[t]) > SAME_PRESSURE * self.gas.typical_pressure:
+                    place = {"kind": self.where + link.kind, "unit": self.gas.pressure_unit}
+                    solution.violation("outlet while bypassed", name, t, outlet[t], inlet[t], **place)
+
+    def _note_ranges_reached(self) -> None:
+        nearly = 1 - SAME_PRESSURE
+        for name in (name for name in self.flows if name in self._capped_links):
+            if max(abs(pyo.value(flow)) for flow in self.flows[name]) >= nearly * self.most_flow:
+                self.model.note(
+                    f"Link {name!r} is held to {self.most_flow:.4g} {self.gas.flow_unit}, a stand-in for a limit that "
+                    "is far above the supply. Gas may be going round in circles; give the link a lower max_flow."
+                )
+        for name in (name for name in self.gas.nodes if name in self._capped_nodes):
+            if max(abs(pyo.value(self.squared[name, t])) for t in self.model.periods) >= nearly * self.most_squared:
+                self.model.note(
+                    f"Gas node {name!r} is held to {self.pressure(self.most_squared):.4g} {self.gas.pressure_unit}, "
+                    "a stand-in for the limit that it lacks. Give it a p_max."
+                )
+
+    def _excused(self, name: Any, t: int) -> Any:
+        """What brings a link that is shut within its flow limits, if those leave out zero."""
+        low, high = self.gas.links[name].flow_range
+        nearest = min(max(0.0, low), high)
+        return nearest * self.switched[name][t][SHUT] if nearest and name in self.switched else 0.0
+
+    def _add_valve(self, rows: Any, link: Link, flow: Any, t: int) -> None:
+        is_open, ends = self.switched[link.name][t][OPEN], (link.from_node, link.to_node)
+        self.carry_only_if(rows, link, flow, is_open)
+        if self.squared is not None:
+            (low, high), most = self.squared_range(*ends), max(map(self.gas.to_sea_level, ends)) ** 2
+            self.equal_only_if(rows, *(self._at_sea_level[node, t] for node in ends), is_open, most * (high - low))
+
     def _add_pressures(self, block: Any) -> None:
+        """The variables are the pressures as they would be at sea level, whose differences alone drive the flows."""
         floor = 0 if self.limited else None  # Without limits, an impossible demand is reported and not prevented.
-        block.squared_pressure = self.squared = pyo.Var(
+        block.squared_pressure = self._at_sea_level = pyo.Var(
             index_set(self.gas.nodes), self.model.periods, bounds=(floor, None)
         )
+        share = {name: self.gas.to_sea_level(name) ** -2 for name in self.gas.nodes}
+        self.squared = {(name, t): share[name] * level for (name, t), level in block.squared_pressure.items()}
         block.fixed_pressure = pyo.Constraint(index_set(self.gas.nodes), self.model.periods)
         self.model.physics(block.fixed_pressure)
         for name, node in self.gas.nodes.items():
@@ -148,11 +235,12 @@ class Hydraulics:
                 block.fixed_pressure[name, t] = self.squared[name, t] == self.square(node.p_fixed or 0.0)
 
     def _law(self, link: Any, flow: Any, t: int) -> Any:
-        drop = self.squared[link.from_node, t] - self.squared[link.to_node, t]
+        drop = self._at_sea_level[link.from_node, t] - self._at_sea_level[link.to_node, t]
         if not isinstance(link, Pipe):
             return drop == 0
-        scale = min(self.flow_scale, link.weymouth * self.unit * TYPICAL)
-        root = scale / (link.weymouth * self.unit)  # Both sides share the constant, which is tiny for a wide pipe.
+        weymouth = self.gas.sea_level_weymouth(link)
+        scale = min(self.flow_scale, weymouth * self.unit * TYPICAL)
+        root = scale / (weymouth * self.unit)  # Both sides share the constant, which is tiny for a wide pipe.
         return drop / root == root * self.model.signed_square(flow, scale)
 
     def _has_loop(self) -> bool:
@@ -197,6 +285,15 @@ def _by_period(model: Model, gas: GasNetwork, lost_well: Any) -> list[GasNetwork
     return found
 
 
+def _as_set(gas: GasNetwork, states: dict[Any, str]) -> GasNetwork:
+    """The network with these links held in their states."""
+    view = reduced(gas, [name for name, state in states.items() if state == SHUT]) if states else gas
+    for name, state in states.items():
+        if isinstance(link := view.links.get(name), Station) and state != BYPASSED:
+            view.links[name] = replace(link, bypass=False)
+    return view
+
+
 def _joined(states: list[GasFlow]) -> GasFlow:
     """The states of several groups of periods as one. A link that a group lacks has no flow there."""
     flow, pressure, injection = (
@@ -205,15 +302,3 @@ def _joined(states: list[GasFlow]) -> GasFlow:
     )
     broken = [state.violations for state in states if len(state.violations)] or [states[0].violations]
     return GasFlow(flow.fillna(0.0), pressure, injection, pd.concat(broken, ignore_index=True))
-
-
-def _flow_scale(model: Model) -> float:
-    """The size of the network's flows: what its wells can give, or what its loads and the grid might take."""
-    gas = model.gas
-    supply = sum(
-        math.inf if w.max_flow is None else float(pd.Series(w.max_flow).abs().max()) for w in gas.wells.values()
-    )
-    demand = sum(float(pd.Series(load.flow).abs().max()) for load in gas.loads.values())
-    with suppress(InputError):  # There may be no grid.
-        demand += 2 * float(model.grid.loads["p_mw"].abs().sum()) / gas.mw_per_flow
-    return min((flow for flow in (supply, demand) if flow > 0), default=math.inf)

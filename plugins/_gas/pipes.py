@@ -7,10 +7,9 @@ import pyomo.environ as pyo
 
 from gridgas.core import Candidate, Model, Plugin, register
 from gridgas.networks import GasFlow
-from gridgas.plugins._gas.hydraulics import Hydraulics, reduced
+from gridgas.plugins._gas.hydraulics import SAME_PRESSURE, Hydraulics, reduced
+from gridgas.plugins._gas.station_tables import publish_stations
 from gridgas.plugins._gas.stations import add_stations
-
-SAME_PRESSURE = 1e-5  # Relative; above the error that the audit allows in a pressure.
 
 
 @register("pipes")
@@ -45,6 +44,7 @@ class Pipes(Plugin):
         block.network.list_breaches(state, solution)
         solution.publish("flow", state.flow.reindex(columns=list(gas.links), fill_value=0.0), gas.flow_unit)
         solution.publish("pressure", state.pressure, gas.pressure_unit)
+        publish_stations(block.network, "regulator", state, solution, prefix="regulators.")
         for link in (link for link in block.network.links if link.kind == "flow_control"):
             rise = state.pressure[link.to_node] - state.pressure[link.from_node]
             if (rise * link.min_flow > SAME_PRESSURE * gas.typical_pressure * abs(link.min_flow)).any():

@@ -17,6 +17,7 @@ from gridgas.core import (
 )
 from gridgas.plugins._fields import index_set, keep_iterators, selection
 from gridgas.plugins._gas.hydraulics import Hydraulics, reduced
+from gridgas.plugins._gas.station_tables import check_power
 from gridgas.plugins._gas.stations import add_stations
 from gridgas.plugins._security.redispatch import Redispatch
 
@@ -67,6 +68,7 @@ class GasOutages(Plugin):
                 injections.loc[t, node] += pyo.value(amount)
             state = case.network.recompute(injections)
             case.network.list_breaches(state, solution)
+            check_power(case.compressors, case.network, state, solution, f"{title}.compressors.")
             solution.publish(f"{title}.pressure", state.pressure, model.gas.pressure_unit)
             if burners := case.redispatch.burners:
                 case.redispatch.list_overloads(solution, title)

@@ -152,7 +152,7 @@ def test_nodal_pricing_solves_the_bundled_cases(case):
     )
 
 
-def test_integer_leader_variables_work_and_integer_follower_ones_are_refused_by_name():
+def test_integer_leader_variables_work_and_integer_follower_ones_only_without_the_kkt_route():
     system = market((150, 10), (500, 18))
     system.grid.gen.loc[2, "min_p_mw"] = 40
     assert system.add(Commitment()).solve(mode="nodal_pricing").electricity_cost == approx(1200 + 1600)
@@ -168,8 +168,9 @@ def test_integer_leader_variables_work_and_integer_follower_ones_are_refused_by_
 
     system = gg.System(None, one_node((500, 10), load=150)).add(Tanker())
     with pytest.raises(gg.InputError, match="plugin 'tanker': variable cargoes is an integer"):
-        system.solve()
-    assert system.solve(mode="combined").gas_cost == approx(120 + 300)
+        system.solve(method="kkt")
+    for mode in ("bilevel", "combined"):
+        assert system.solve(mode).gas_cost == approx(120 + 300)
 
 
 def test_a_follower_that_is_not_at_its_optimum_is_caught(monkeypatch):

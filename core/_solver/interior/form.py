@@ -12,32 +12,36 @@ import scipy.sparse as sp
 from gridgas.core._solver import limits
 from gridgas.core._solver.arrays import Indices, Mask, Vector
 from gridgas.core._solver.program import Program, select
+from gridgas.core._solver.shapes import Shapes
 
 
 @dataclass(frozen=True)
 class Bends:
-    """The terms -g(x[base] / scale) in some rows. g(u) is u |u| between `low` and `high`, and its tangent beyond."""
+    """The terms -g(x[base] / scale) in some rows. g is a curve between `low` and `high`, and its tangent beyond."""
 
     row: Indices
     base: Indices
     scale: Vector
     low: Vector
     high: Vector
+    shapes: Shapes
 
     def __getitem__(self, keep: Mask) -> Bends:
-        return Bends(self.row[keep], self.base[keep], self.scale[keep], self.low[keep], self.high[keep])
+        return Bends(
+            self.row[keep], self.base[keep], self.scale[keep], self.low[keep], self.high[keep], self.shapes[keep]
+        )
 
     def value(self, x: Vector) -> Vector:
         u = x[self.base] / self.scale
         knot = np.clip(u, self.low, self.high)
-        return np.asarray(np.abs(knot) * (2 * u - knot))
+        return np.asarray(self.shapes.value(knot) + self.shapes.slope(knot) * (u - knot))
 
     def slope(self, x: Vector) -> Vector:
-        return np.asarray(2 * np.abs(np.clip(x[self.base] / self.scale, self.low, self.high)) / self.scale)
+        return np.asarray(self.shapes.slope(np.clip(x[self.base] / self.scale, self.low, self.high)) / self.scale)
 
     def curvature(self, x: Vector) -> Vector:
         u = x[self.base] / self.scale
-        return np.asarray(2 * np.sign(u) * ((u >= self.low) & (u <= self.high)) / self.scale**2)
+        return np.asarray(self.shapes.curvature(u) * ((u >= self.low) & (u <= self.high)) / self.scale**2)
 
 
 @dataclass(frozen=True)
@@ -83,7 +87,7 @@ def exact(program: Program, rows: Indices) -> Form:
     """These rows of the program, then one equation for each curve."""
     curves, count = program.curves, len(program.curves)
     endless = np.full(count, math.inf)
-    bends = Bends(len(rows) + np.arange(count), curves.base, curves.scale, -endless, endless)
+    bends = Bends(len(rows) + np.arange(count), curves.base, curves.scale, -endless, endless, curves.shapes)
     return _stacked(program, rows, select(curves.square, program.columns), np.zeros(count), np.zeros(count), bends)
 
 
@@ -94,8 +98,11 @@ def envelopes(program: Program, rows: Indices, tight: Program) -> Form:
         curves.argument(tight.lower) - limits.ENVELOPE_ROOM,
         curves.argument(tight.upper) + limits.ENVELOPE_ROOM,
     )
-    # The curve is odd, so its concave envelope is the mirror image of a convex one.
-    (knot, bent, slope, intercept), (knot_, bent_, slope_, intercept_) = _below(left, right), _below(-right, -left)
+    # A concave envelope is the convex one of the curve's mirror image.
+    (knot, bent, slope, intercept), (knot_, bent_, slope_, intercept_) = (
+        _below(curves.shapes, 1, left, right),
+        _below(curves.shapes, -1, -right, -left),
+    )
     squares = select(curves.square, width)
     matrix = sp.vstack([squares - select(curves.base, width, chord / curves.scale) for chord in (slope, slope_)])
     endless = np.full(count, math.inf)
@@ -105,21 +112,23 @@ def envelopes(program: Program, rows: Indices, tight: Program) -> Form:
         np.tile(curves.scale, 2),
         np.r_[knot, -endless],
         np.r_[endless, -knot_],
+        curves.shapes[np.tile(np.arange(count), 2)],
     )
     return _stacked(
         program, rows, matrix, np.r_[intercept, -endless], np.r_[endless, -intercept_], bends[np.r_[bent, bent_]]
     )
 
 
-def _below(left: Vector, right: Vector) -> tuple[Vector, Mask, Vector, Vector]:
+def _below(shapes: Shapes, sign: int, left: Vector, right: Vector) -> tuple[Vector, Mask, Vector, Vector]:
     """Where the convex envelope meets the curve, whether it does, and otherwise its chord's slope and intercept."""
     bounded = np.isfinite(left)
     left = np.where(bounded, left, 0.0)
     knot = np.maximum(left, -left * (math.sqrt(2) - 1))  # The tangent here passes through the left end.
-    bent = bounded & (knot <= right)
+    bent = np.where(shapes.is_smooth, sign > 0, bounded & (knot <= right))  # A smooth curve is convex.
     right = np.where(bent | ~bounded, left + 1, right)
-    slope = (right * np.abs(right) - left * np.abs(left)) / (right - left)
-    intercept = np.where(bent, 0.0, left * np.abs(left) - slope * left)
+    at_left, at_right = (sign * shapes.value(sign * end) for end in (left, right))
+    slope = (at_right - at_left) / (right - left)
+    intercept = np.where(bent, 0.0, at_left - slope * left)
     return knot, bent, np.where(bent, 0.0, slope), np.where(bounded, intercept, -math.inf)
 
 

@@ -46,15 +46,15 @@ def curve_costs(program: Program, reduced: Vector) -> tuple[Vector, Vector]:
 
 
 def least_on_curves(program: Program, reduced: Vector, lower: Vector, upper: Vector) -> Vector:
-    """For each curve, the least of a u + b u |u|: at an end of its range, or where it is flat."""
+    """For each curve, the least of a u + b g(u): at an end of its range, or where it is flat."""
     curves, (of_base, b) = program.curves, curve_costs(program, reduced)
     a, left, right = of_base * curves.scale, curves.argument(lower), curves.argument(upper)
-    flat = np.divide(np.abs(a), 2 * np.abs(b), out=np.zeros(len(a)), where=b != 0)
+    flat = curves.shapes.where_slope_is(np.divide(np.abs(a), np.abs(b), out=np.zeros(len(a)), where=b != 0))
     u = np.clip([np.maximum(left, -limits.FAR), np.minimum(right, limits.FAR), flat, -flat], left, right)
     steepest = np.where(b != 0, b, a)
     endless = (np.isinf(left) & (steepest > 0)) | (np.isinf(right) & (steepest < 0))
     u[0], u[1] = np.where(np.isinf(left), u[0], left), np.where(np.isinf(right), u[1], right)
-    return np.where(endless, -math.inf, (a * u + b * u * np.abs(u)).min(axis=0))
+    return np.where(endless, -math.inf, np.min([a * each + b * curves.shapes.value(each) for each in u], axis=0))
 
 
 def _implied_by_bounds(program: Program) -> Mask:

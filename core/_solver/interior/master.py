@@ -53,7 +53,7 @@ class Master:
         if on_curves:
             u = curves.argument(x)
             self._local.append(
-                self._tidied(cuts, sides + by_curve @ (of_base * x[curves.base] + of_square * u * np.abs(u)))
+                self._tidied(cuts, sides + by_curve @ (of_base * x[curves.base] + of_square * curves.shapes.value(u)))
             )
         self._visited.append(x)
 

@@ -98,6 +98,7 @@ class Presolved:
         ends = (form.row_lower[row] - shift[row]) / entry, (form.row_upper[row] - shift[row]) / entry
         # A curve whose square is fixed fixes its base. At zero it is flat, and Newton's method would only creep there.
         bends = bends[(self._live & bent & (counts == 0) & (form.row_lower == form.row_upper))[bends.row]]
+        bends = bends[~np.broadcast_to(bends.shapes.is_smooth, len(bends.row))]
         square = shift[bends.row] - form.row_lower[bends.row]
         root = np.sign(square) * np.sqrt(np.abs(square)) * bends.scale
         row, column, ends = (

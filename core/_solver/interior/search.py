@@ -77,7 +77,7 @@ class InteriorSearch:
         x = point.x.copy()
         x[curves.base] = np.clip(x[curves.base], -curves.scale, curves.scale)
         x = np.clip(x, self._tight.lower, self._tight.upper)
-        x[curves.square] = curves.argument(x) * np.abs(curves.argument(x))
+        x[curves.square] = curves.shapes.value(curves.argument(x))
         return replace(point, x=x)
 
     def _solve_relaxation(self, start: Point) -> Point:

@@ -1,4 +1,4 @@
-"""Successive linearisation of the curves y = u |u|, inside a live HiGHS model."""
+"""Successive linearisation of the curves y = g(u), inside a live HiGHS model."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from gridgas.core._solver import limits
 from gridgas.core._solver.arrays import Vector
 from gridgas.core._solver.limits import MAGNIFY
-from gridgas.core._solver.program import Curves, Program, Stalled, tangent_slope
+from gridgas.core._solver.program import Curves, Program, Stalled
 from gridgas.core._solver.simplex.highs import Highs
 from gridgas.core._solver.simplex.steps import Steps
 
@@ -31,7 +31,7 @@ class Linearisation:
         matrix = sp.hstack([MAGNIFY * tangents, sp.eye_array(count), -sp.eye_array(count)])
         self._rows = highs.add_rows(matrix, np.zeros(count), np.zeros(count))
         self._steps = Steps(highs, self._curves.base, MAGNIFY / self._curves.scale, limits.STEP_BREAKPOINTS)
-        self._slope = np.full(count, 2.0)
+        self._slope = self._curves.tangent_slope(np.ones(count))
         self._secants = np.where(highs.program.lower[self._curves.base] >= 0, 1.0, 0.5)
         self.begin(None, 1.0)
 
@@ -50,13 +50,13 @@ class Linearisation:
         self._last_value = self._last_slack = self.error = np.inf
 
     def place(self) -> None:
-        slope = self._secants if self._secant else tangent_slope(self._u)
+        slope = self._secants if self._secant else self._curves.tangent_slope(self._u)
         changed = np.flatnonzero(slope != self._slope)
         self._highs.set_entries(
             self._rows[changed], self._curves.base[changed], -(MAGNIFY * slope / self._curves.scale)[changed]
         )
         self._slope = slope
-        value = MAGNIFY * (self._u * np.abs(self._u) - slope * self._u)
+        value = MAGNIFY * (self._curves.shapes.value(self._u) - slope * self._u)
         self._highs.set_row_bounds(self._rows, value, value)
         self._highs.set_bounds(self._slacks, 0.0, np.inf)
         self._highs.set_costs(self._slacks, self.penalty / MAGNIFY)
@@ -101,8 +101,8 @@ class Linearisation:
 
     def _estimate_curvature(self, u: Vector, step: Vector, multiplier: Vector) -> None:
         """Only the convex part of the Lagrangian's curvature is charged; the concave part would slow a descent."""
-        may_change_sign = np.abs(u) <= np.abs(step)
-        convex = np.where(may_change_sign, np.abs(multiplier), np.maximum(multiplier * np.sign(u), 0))
+        may_change_sign, bend = np.abs(u) <= np.abs(step), self._curves.shapes.curvature(u) / 2
+        convex = np.where(may_change_sign, np.abs(multiplier), np.maximum(multiplier * bend, 0))
         self._curvature = np.maximum(convex, self._curvature / 8)  # Multipliers jump, so old ones fade gradually.
 
     def _damp_oscillations(self, step: Vector, multiplier: Vector) -> None:

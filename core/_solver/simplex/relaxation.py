@@ -19,8 +19,14 @@ def relaxed(program: Program) -> Program:
     low, high = curves.argument(tight.lower), curves.argument(tight.upper)
     hull = replace(within_ranges(program, tight).snapshot(), curves=Curves())
 
-    # The curve is odd, so lines above it are lines below its mirror image: sign * y >= slope * (sign * u) + intercept.
-    def add(sign: float, which: Mask, slope: Vector, intercept: Vector) -> None:
+    # Lines above a curve are lines below its mirror image: sign * y >= slope * (sign * u) + intercept.
+    def value(sign: float, u: Vector) -> Vector:
+        return sign * curves.shapes.value(sign * u)
+
+    def add(sign: float, which: Mask, through: Vector, slope: Vector | None = None) -> None:
+        """Lines through these points of the curves; by default, the tangents."""
+        slope = curves.shapes.slope(sign * through) if slope is None else slope
+        intercept = value(sign, through) - slope * through
         for at in np.flatnonzero(which):
             columns = np.array([curves.square[at], curves.base[at]])
             hull.rows.add(columns, sign * np.array([1.0, -slope[at] / curves.scale[at]]), intercept[at], math.inf)
@@ -29,14 +35,14 @@ def relaxed(program: Program) -> Program:
     for sign, left, right in ((1.0, low, high), (-1.0, -high, -low)):
         bounded = np.isfinite(left)
         left = np.where(bounded, left, 0.0)
-        # Tangents lie below the curve from the point where the tangent passes through its left end.
+        # Tangents lie below u |u| from the point where the tangent passes through its left end.
         first = np.maximum(left, -left * (math.sqrt(2) - 1))
         curved = bounded & (first < right)
         end = np.where(np.isfinite(right), right, first + 1)
-        chord = (end * np.abs(end) - left * np.abs(left)) / np.maximum(end - left, 1e-300)
-        add(sign, bounded & ~curved & (end > left + 1e-7), chord, left * np.abs(left) - chord * left)
+        chord = (value(sign, end) - value(sign, left)) / np.maximum(end - left, 1e-300)
+        add(sign, bounded & ~curved & (end > left + 1e-7), left, chord)
         for point in (first, (first + np.minimum(end, first + 2)) / 2):
-            add(sign, curved, 2 * point, -(point**2))
+            add(sign, curved, point)
         sides.append((sign, curved, first))
     rounds = iter(range(limits.CUT_ROUNDS))
 
@@ -45,7 +51,7 @@ def relaxed(program: Program) -> Program:
         if next(rounds, None) is not None:
             for sign, curved, first in sides:
                 u = sign * curves.argument(x)
-                add(sign, curved & (u > first) & (sign * x[curves.square] < u**2 - 1e-7), 2 * u, -(u**2))
+                add(sign, curved & (u > first) & (sign * x[curves.square] < value(sign, u) - 1e-7), u)
         return len(hull.rows) > before
 
     return replace(hull, separate=cut)

@@ -1,0 +1,1 @@
+"""Products and smooth functions, written as curves and linear rows."""

@@ -1,0 +1,124 @@
+"""A smooth function on a range, taken apart into a line, a convex curve and, if it bends both ways, a parabola."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.errors import InfeasibleConstraintException, IntervalException
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
+from pyomo.core.expr import numeric_expr
+from pyomo.core.expr.calculus.derivatives import Modes, differentiate
+
+from gridgas.core._solver.shapes import FUNCTIONS, OPERATORS, Formula, Smooth, evaluate
+from gridgas.networks._errors import InputError
+
+PIECES = 32  # Interval arithmetic overstates a range by about the piece's width, so this many leave a few percent.
+STRAIGHT = 1e-10  # A function that leaves its tangent by less than this share of its size is a line.
+ALLOWED = "+, -, *, /, **, and Pyomo's exp, log, sqrt, sin and cos"
+
+
+class Parts(NamedTuple):
+    """f = constant + slope * u + weight * curve(u) + parabola * u^2, for u from 0 to 1; and bounds on f."""
+
+    constant: float
+    slope: float
+    weight: float
+    curve: Smooth | None
+    parabola: float
+    bounds: tuple[float, float]
+
+
+def taken_apart(function: Callable[[Any], Any], low: float, high: float) -> Parts:
+    u = _variable()
+    try:
+        expression = function(low + (high - low) * u)
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise InputError(
+            f"the function given to smooth cannot take a variable ({error}). Use only {ALLOWED}."
+        ) from None
+    try:
+        return _parts(_formula(expression, u))
+    except (ArithmeticError, ValueError, InfeasibleConstraintException, IntervalException):
+        raise InputError(
+            f"the function given to smooth, its slope or its curvature is not finite everywhere from {low:g} to "
+            f"{high:g}. Narrow the variable's bounds."
+        ) from None
+
+
+@lru_cache(maxsize=1024)  # The same function usually comes once for each period.
+def _parts(formula: Formula) -> Parts:
+    u, ends = _variable(), np.array([0.0, 1.0])
+    f = _expression(formula, u)
+    first = _derivative(f, u)
+    second = _derivative(first, u)
+    bounds, _, (least, most) = (_range(each, u) for each in (f, first, second))
+    sign = 1.0 if least + most >= 0 else -1.0
+    parabola = max(0.0, -least if sign > 0 else most) / 2  # With this much of u^2, sign * f is convex.
+    with np.errstate(all="raise", under="ignore"):
+        (start, end), (slope, _) = (evaluate(_formula(each, u), ends).tolist() for each in (f, first))
+    weight = sign * (end - start - slope) + parabola
+    if weight <= STRAIGHT * max(map(abs, bounds)):
+        return Parts(start, end - start, 0.0, None, 0.0, bounds)
+    curve = (sign * (f - start - slope * u) + parabola * u**2, sign * (first - slope) + 2 * parabola * u)
+    shape = Smooth(*(_formula(each / weight, u) for each in (*curve, sign * second + 2 * parabola)))
+    return Parts(start, slope, sign * weight, shape, -sign * parabola, bounds)
+
+
+def _variable() -> Any:
+    u = pyo.Var()
+    u.construct()
+    return u
+
+
+def _derivative(expression: Any, u: Any) -> Any:
+    return 0.0 if isinstance(expression, int | float) else differentiate(expression, wrt=u, mode=Modes.reverse_symbolic)
+
+
+def _range(expression: Any, u: Any) -> tuple[float, float]:
+    """Proven bounds for u from 0 to 1."""
+    found = []
+    for piece in pairwise(np.linspace(0, 1, PIECES + 1).tolist()):
+        u.bounds = piece
+        found += [expression] if isinstance(expression, int | float) else compute_bounds_on_expr(expression)
+    if any(bound is None or not math.isfinite(bound) for bound in found):
+        raise ArithmeticError
+    return float(min(found)), float(max(found))
+
+
+def _formula(node: Any, u: Any) -> Formula:
+    if node is u:
+        return "u"
+    if not pyo.is_potentially_variable(node):
+        return float(pyo.value(node))
+    if node.is_variable_type():
+        raise InputError(f"the function given to smooth also reads {node}. For two variables, use model.product.")
+    arguments = tuple(_formula(argument, u) for argument in node.args)
+    if isinstance(node, numeric_expr.PowExpression) and not isinstance(arguments[1], float):
+        return "exp", ("*", arguments[1], ("log", arguments[0]))  # SCIP's exponents are numbers.
+    if isinstance(node, numeric_expr.NegationExpression):
+        return "*", -1.0, *arguments
+    for kind, name in (("Sum", "+"), ("Product", "*"), ("Division", "/"), ("Pow", "^")):
+        if isinstance(node, getattr(numeric_expr, f"{kind}Expression")):
+            return name, *arguments
+    if (name := node.getname()) == "sqrt":
+        return "^", *arguments, 0.5
+    if name not in FUNCTIONS:
+        raise InputError(f"the function given to smooth uses {name}. Use only {ALLOWED}.")
+    return name, *arguments
+
+
+def _expression(formula: Formula, u: Any) -> Any:
+    if not isinstance(formula, tuple):
+        return u if formula == "u" else formula
+    name, first, *others = (formula[0], *(_expression(argument, u) for argument in formula[1:]))
+    if name in FUNCTIONS:
+        return getattr(pyo, name)(first)
+    for other in others:
+        first = OPERATORS[name](first, other)
+    return first
