@@ -37,7 +37,7 @@ def outcome(system, args):
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("gaslib", help="a folder that holds GasLib-40, GasLib-135 and GasLib-582")
-parser.add_argument("day", nargs="*", help="a grid, a GasLib size, and any of commit, linepack, n-1; else the ladder")
+parser.add_argument("day", nargs="*", help="a grid, a GasLib size, and any of commit, linepack, n-1, switching")
 parser.add_argument("--mode", default="combined")
 parser.add_argument("--gap", type=float, default=1e-6)
 parser.add_argument("--seconds", type=float, help="a time limit")

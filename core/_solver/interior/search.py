@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 
+from gridgas.core._solver.decomposition.switches import settings, switches
 from gridgas.core._solver import limits
 from gridgas.core._solver.arrays import Vector
 from gridgas.core._solver.effort import Effort
@@ -36,11 +38,7 @@ class InteriorSearch:
         else:
             if self._program.integer.any():
                 self._best.multipliers = relaxed
-                master = Master(self._program, self._tight, self._objective, relaxed)
-                free = partial(
-                    self._method(relaxed.x).choose_pairs, self._program, relaxed, limits.WARM_MU, self._effort
-                )
-                IntegerSearch(master, self._effort, self._best, self._descend).run(relaxed, free)
+                self._search_integers(relaxed, start)
             else:
                 self._descend(relaxed, limits.WARM_MU)
             if restart:
@@ -116,3 +114,34 @@ class InteriorSearch:
             self._effort.check()
             x = linear.x if best.point is None else np.where(integer, best.point.x, linear.x)
             self._descend(replace(linear, x=x), 10 * limits.COLD_MU)
+
+    def _search_integers(self, relaxed: Point, start: Vector | None) -> None:
+        program, best = self._program, self._best
+        if (switches(program) & (program.lower < program.upper)).any():
+            if start is not None:
+                self.refine(start)
+            self._set_switches(relaxed)
+            if best.closed or (best.point and not self._effort.has_time_for(best.gap)):
+                return
+        master = Master(program, self._tight, self._objective, relaxed)
+        on_curves = partial(self._method(relaxed.x).choose_pairs, program, relaxed, limits.WARM_MU, self._effort)
+        IntegerSearch(master, self._effort, best, self._descend).run(relaxed, on_curves)
+
+    def _set_switches(self, relaxed: Point) -> None:
+        """Search the rest of the program with each setting held. A bound from that says nothing of the others."""
+        program, best, held = self._program, self._best, switches(self._program)
+        tried, around = set(), best.point or relaxed
+        for x in settings(program, self._objective, self._effort, around.x, best.point is not None) if not best.closed else ():
+            whole = np.clip(np.round(x[held]), program.lower[held], program.upper[held]) + 0.0
+            if whole.tobytes() not in tried:
+                tried.add(whole.tobytes())
+                fixed = replace(program.fixing(held, whole), integer=program.integer & ~held)
+                found = Best(self._objective, self._effort)
+                try:
+                    with suppress(Infeasible):
+                        InteriorSearch(fixed, self._objective, replace(self._effort, proving=False), found).run(None, False)
+                finally:
+                    if found.point:
+                        best.offer(found.point)
+            if best.closed:
+                return
