@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import math
 import os
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import gridgas.plugins as plugins
+from gridgas._advice import switching_advice
 from gridgas._progress import reporting
 from gridgas._result import Result
-from gridgas.core import Plugin, _system
+from gridgas.core import InfeasibleError, Plugin, _system
 from gridgas.core._export import export
 from gridgas.core._model.candidate import Hooks
 from gridgas.core._routes.settings import Settings
@@ -49,8 +52,14 @@ class System(_system.System):
         Ctrl-C raises `KeyboardInterrupt`, whose `result` is the best answer so far, or None.
         """
         settings = Settings(mode, method, time_limit, gap, big_m, price_floor, price_cap, window, look_ahead)
-        with reporting(progress) as listener:
-            result: Result = self._solve(settings, listener, lambda plain: Result(**vars(plain)))
+        deadline = time.monotonic() + (time_limit or math.inf)
+        try:
+            with reporting(progress) as listener:
+                result: Result = self._solve(settings, listener, lambda plain: Result(**vars(plain)))
+        except InfeasibleError as error:
+            if advice := switching_advice(self, error, deadline - time.monotonic()):
+                error.args = (f"{error}\n{advice}", *error.args[1:])
+            raise
         return result
 
     def check(self, mode: str = "bilevel", method: str = "auto") -> None:

@@ -67,6 +67,4 @@ else:
     tools = ["gridgas"] if args.alone else ["gridgas", "egret"]
     times = [[measured(tool, instance) for tool in tools] for instance in args.instances]
     if not args.alone:
-        print(
-            f"Egret takes {statistics.geometric_mean(b / a for a, b in times):.1f} times as long, in the geometric mean."
-        )
+        print(f"Egret takes {statistics.geometric_mean(b / a for a, b in times):.1f} times as long (geometric mean).")

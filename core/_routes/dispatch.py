@@ -43,7 +43,7 @@ def route(problem: Problem, settings: Settings) -> str:
         why = f"{tie} depends on how the follower answers" if tie else "of the mode, method or big_m that was asked for"
         raise InputError(
             f"plugin {family.plugin!r}: variable {family.name} is an integer of the follower, which then has no "
-            f'optimality conditions. Those are needed here because {why}. Use mode="combined", or do without the plugin.'
+            f'optimality conditions. Those are needed because {why}. Use mode="combined", or do without the plugin.'
         )
     return "kkt"
 

@@ -89,9 +89,9 @@ class Hydraulics:
             if bound != 0:
                 rows.add(sign * flow - reach * on <= 0)
 
-    def equal_only_if(self, rows: Any, first: Any, second: Any, on: Any, reach: float) -> None:
+    def zero_if(self, rows: Any, difference: Any, on: Any, reach: float) -> None:
         for sign in (1, -1):
-            rows.add(sign * (first - second) - reach * (1 - on) <= 0)
+            rows.add(sign * difference - reach * (1 - on) <= 0)
 
     def connect(self, link: Any, flows: list[Any]) -> None:
         self.flows[link.name] = flows
@@ -218,7 +218,9 @@ class Hydraulics:
         self.carry_only_if(rows, link, flow, is_open)
         if self.squared is not None:
             (low, high), most = self.squared_range(*ends), max(map(self.gas.to_sea_level, ends)) ** 2
-            self.equal_only_if(rows, *(self._at_sea_level[node, t] for node in ends), is_open, most * (high - low))
+            self.zero_if(
+                rows, self._at_sea_level[ends[0], t] - self._at_sea_level[ends[1], t], is_open, most * (high - low)
+            )
 
     def _add_pressures(self, block: Any) -> None:
         """The variables are the pressures as they would be at sea level, whose differences alone drive the flows."""

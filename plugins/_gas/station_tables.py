@@ -18,7 +18,7 @@ NO_FLOW_MW = 1e-4  # Less than this is the solver's rounding.
 
 
 def publish_stations(network: Hydraulics, kind: str, state: GasFlow, solution: Candidate, prefix: str = "") -> None:
-    """The ratio is the outlet's pressure over the inlet's, in the direction of work. A station that is shut has none."""
+    """The ratio is of outlet to inlet, in the direction of work. A station that is shut has none."""
     if not (stations := network.stations(kind)):
         return
     states, ratios = zip(*(_operation(network, station, state) for station in stations), strict=True)

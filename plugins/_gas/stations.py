@@ -68,11 +68,12 @@ class _Rows:
         self.block, self.network, self.station, self.t, key = block, network, station, t, (station.name, t)
         self.flow = block.flow[key]
         self.back = block.reverse_flow[key] if station.two_way else 0.0
-        self.bypassed = block.bypassed[key] if needs_bypass(station) else 0.0
+        self.bypassed: Any = block.bypassed[key] if needs_bypass(station) else 0.0
         self.states = network.switched[station.name][t] if station.name in network.switched else None
         ends = (station.from_node, station.to_node)
         self.ends = None if network.squared is None else [network.squared[node, t] for node in ends]
-        self.inlet, self.outlet = self.ends or (None, None)
+        self.inlet: Any = self.ends and self.ends[0]
+        self.outlet: Any = self.ends and self.ends[1]
         self.idle: Any = None
 
     def add(self) -> Any:
@@ -116,7 +117,7 @@ class _Rows:
             return
         low, high = network.squared_range(station.from_node, station.to_node)
         if BYPASSED in states:
-            network.equal_only_if(rows, *self.ends, states[BYPASSED], high - low)
+            network.zero_if(rows, self.ends[0] - self.ends[1], states[BYPASSED], high - low)
         # At rest, its own inlet and outlet need room to meet its rules by themselves.
         nearest = min(max(1.0, station.min_ratio), station.max_ratio or math.inf) ** 2
         high = max(high, network.square(station.p_out or network.gas.vacuum)) * max(nearest, 1 / nearest)
@@ -125,10 +126,10 @@ class _Rows:
         self.outlet = self.variable("outlet", low * max(nearest, 1), high)
         for state, (inlet, outlet) in ((RUNNING, self.ends), (REVERSED, self.ends[::-1])):
             for own, node in [(self.outlet, outlet), *[(self.inlet, inlet)] * own_inlet] if state in states else ():
-                network.equal_only_if(rows, own, node, states[state], high - low * max(nearest, 1))
+                network.zero_if(rows, own - node, states[state], high - low * max(nearest, 1))
 
     def _pair_directions(self) -> None:
-        """`fall` is how far the pressure falls along the link. Taken off one end and put on the other, it swaps them."""
+        """`fall` is how far the pressure falls along the link. Moved from one end to the other, it swaps them."""
         station, network, rows = self.station, self.network, self.block.setting
         if not station.two_way:
             return
@@ -144,7 +145,7 @@ class _Rows:
         self.inlet, self.outlet = self.inlet - fall, self.outlet + fall
 
     def _pair_bypass(self) -> None:
-        """`idle` excuses the station from its settings and opens the bypass. It is zero unless the pressures are equal."""
+        """`idle` excuses the station from its settings and opens the bypass, but only at equal pressures."""
         station, rows = self.station, self.block.setting
         if self.ends is None or not needs_bypass(station):
             return

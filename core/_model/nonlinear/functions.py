@@ -82,7 +82,7 @@ def _derivative(expression: Any, u: Any) -> Any:
 
 def _range(expression: Any, u: Any) -> tuple[float, float]:
     """Proven bounds for u from 0 to 1."""
-    found = []
+    found: list[Any] = []
     for piece in pairwise(np.linspace(0, 1, PIECES + 1).tolist()):
         u.bounds = piece
         found += [expression] if isinstance(expression, int | float) else compute_bounds_on_expr(expression)

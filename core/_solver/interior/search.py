@@ -8,9 +8,9 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from gridgas.core._solver.decomposition.switches import settings, switches
 from gridgas.core._solver import limits
 from gridgas.core._solver.arrays import Vector
+from gridgas.core._solver.decomposition.switches import settings, switches
 from gridgas.core._solver.effort import Effort
 from gridgas.core._solver.incumbent import Best
 from gridgas.core._solver.interior.descent import Interior, OffCurves
@@ -131,7 +131,11 @@ class InteriorSearch:
         """Search the rest of the program with each setting held. A bound from that says nothing of the others."""
         program, best, held = self._program, self._best, switches(self._program)
         tried, around = set(), best.point or relaxed
-        for x in settings(program, self._objective, self._effort, around.x, best.point is not None) if not best.closed else ():
+        for x in (
+            settings(program, self._objective, self._effort, around.x, best.point is not None)
+            if not best.closed
+            else ()
+        ):
             whole = np.clip(np.round(x[held]), program.lower[held], program.upper[held]) + 0.0
             if whole.tobytes() not in tried:
                 tried.add(whole.tobytes())
@@ -139,7 +143,9 @@ class InteriorSearch:
                 found = Best(self._objective, self._effort)
                 try:
                     with suppress(Infeasible):
-                        InteriorSearch(fixed, self._objective, replace(self._effort, proving=False), found).run(None, False)
+                        InteriorSearch(fixed, self._objective, replace(self._effort, proving=False), found).run(
+                            None, False
+                        )
                 finally:
                     if found.point:
                         best.offer(found.point)

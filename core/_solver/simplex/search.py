@@ -63,6 +63,7 @@ class _Search:
         self.goal = -math.inf  # The bound or, with curves, what a local method can hope for.
         self.visited: list[Vector] = []
         self.seen: set[bytes] = set()
+        self.penalty = 10 * limits.FIRST_PENALTY  # A master's charge for leaving a curve's tangent.
 
     def run(self, start: Vector | None) -> Found:
         try:
@@ -180,7 +181,12 @@ class _Search:
             else:
                 self.goal = master_bound
             before = self.incumbent
-            if proposal is None or self._reached(self.goal) or not self.evaluate(proposal, self.effort.to_finish()):
+            if proposal is None or self._reached(self.goal):
+                return
+            new = self.evaluate(proposal, self.effort.to_finish())
+            if not convex and self.incumbent is None and self.penalty < limits.LAST_PENALTY:
+                self.penalty *= 10  # It may have paid the charge sooner than make a choice that costs more.
+            elif not new:
                 return
             if not convex and before and self.incumbent and self.effort.closed(before.value, self.incumbent.value):
                 return
@@ -198,7 +204,7 @@ class _Search:
         """A mixed-integer linear program, with tangents for the quadratic costs and for any curves."""
         program, cost = under_tangents(self.program, self.objective, self.visited)
         around = self.visited[-1] if self.visited else np.zeros(program.columns)
-        program, cost = linearised(program, around, cost, 10 * limits.FIRST_PENALTY * self.loop.period_cost)
+        program, cost = linearised(program, around, cost, self.penalty * self.loop.period_cost)
         return program, replace(Objective.of(cost), constant=self.objective.constant)
 
     def _master(self) -> tuple[Vector | None, float]:
