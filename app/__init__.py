@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from gridgas._case.load import load_case
+    from gridgas._readers.gaspowermodels import read_gaspowermodels
     from gridgas._readers.pglib_uc import read_pglib_uc
     from gridgas._readers.rts_gmlc.reader import read_rts_gmlc
     from gridgas._result import Result, load_result
@@ -27,6 +28,7 @@ __all__ = [
     "load_case",
     "load_result",
     "read_gaslib",
+    "read_gaspowermodels",
     "read_matgas",
     "read_matpower",
     "read_pglib_uc",
@@ -39,6 +41,7 @@ __all__ = [
 _HOMES = {
     "._case.load": ["load_case"],
     "._views.compare": ["compare"],
+    "._readers.gaspowermodels": ["read_gaspowermodels"],
     "._readers.pglib_uc": ["read_pglib_uc"],
     "._readers.rts_gmlc.reader": ["read_rts_gmlc"],
     "._result": ["Result", "load_result"],

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import math
 import os
 from collections.abc import Iterator
@@ -14,11 +13,11 @@ import pandapower as pp
 import pandas as pd
 
 from gridgas import plugins
+from gridgas._readers.json_file import Entry, json_file
 from gridgas._readers.unit_costs import add_cost_curves
 from gridgas._system import System
-from gridgas.networks._checks import Vector, check_number, check_values
+from gridgas.networks._checks import Vector
 from gridgas.networks._errors import InputError
-from gridgas.networks._formats.text import read_text
 
 KEYS = {
     "file": {"time_periods", "demand", "reserves", "thermal_generators", "renewable_generators"},
@@ -37,65 +36,17 @@ def read_pglib_uc(path: str | os.PathLike[str]) -> System:
 
     Both tables have the file's names in their column `name`. The reserve is the product "spinning".
     """
-    text = read_text(path)
-    try:
-        return _system(_Entry(json.loads(text, object_pairs_hook=_once_each), "the file"))
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}: this is not JSON ({error.msg}). It may be cut short.") from None
-    except RecursionError:
-        raise InputError(f"{path} is nested too deeply to be a PGLib-UC instance. Is it the right file?") from None
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    with json_file(path, "PGLib-UC") as file:
+        return _system(file)
 
 
-class _Entry:
-    """One JSON object, whose errors say where it is."""
-
-    def __init__(self, values: Any, place: str) -> None:
-        if not isinstance(values, dict):
-            raise InputError(f"{place} is a {type(values).__name__}. Give an object in braces, as PGLib-UC does.")
-        self.values, self.place = values, place
-
-    def __getitem__(self, key: str) -> Any:
-        if key not in self.values:
-            raise InputError(f"{self.place} has no {key}, which PGLib-UC's format needs. Add it.")
-        return self.values[key]
-
-    def number(self, key: str, minimum: float = 0.0, maximum: float = math.inf) -> float:
-        return check_number(self[key], f"{key} of {self.place}", minimum, maximum)
-
-    def flag(self, key: str) -> bool:
-        if self[key] not in (0, 1):
-            raise InputError(f"{key} of {self.place} is {self[key]!r}. Give 0 or 1.")
-        return bool(self[key])
-
-    def series(self, key: str, periods: int, minimum: float = 0.0) -> Vector:
-        values = check_values(self[key], f"{key} of {self.place}", minimum)
-        if values.shape != (periods,):
-            raise InputError(f"{key} of {self.place} has {values.size} values. Give one for each of {periods} periods.")
-        return values
-
-    def members(self, key: str, kind: str) -> dict[str, _Entry]:
-        listed = _Entry(self[key], key).values
-        return {name: _Entry(values, f"{kind} unit {name!r}") for name, values in listed.items()}
-
-    def pairs(self, key: str, first: str) -> list[tuple[float, float]]:
-        """A list of objects, each as its `first` and its cost."""
-        if not isinstance(self[key], list) or not self[key]:
-            raise InputError(
-                f"{key} of {self.place} is {self[key]!r}. Give a list, with {first} and cost in each entry."
-            )
-        entries = [_Entry(each, f"an entry in {key} of {self.place}") for each in self[key]]
-        return [(each.number(first), each.number("cost", -math.inf)) for each in entries]
-
-
-def _system(file: _Entry) -> System:
+def _system(file: Entry) -> System:
     periods = file["time_periods"]
     if type(periods) is not int or periods < 1:
         raise InputError(f"time_periods is {periods!r}. Give a whole number of at least 1.")
     demand, reserves = file.series("demand", periods, -math.inf), file.series("reserves", periods)
-    thermal = file.members("thermal_generators", "thermal")
-    renewable = file.members("renewable_generators", "renewable") if "renewable_generators" in file.values else {}
+    thermal = file.members("thermal_generators", "thermal unit")
+    renewable = file.members("renewable_generators", "renewable unit") if "renewable_generators" in file.values else {}
     net = pp.create_empty_network()
     net["converted_from"] = "PGLib-UC"
     pp.create_load(net, pp.create_bus(net, 345.0), float(demand.max()))
@@ -116,7 +67,7 @@ def _system(file: _Entry) -> System:
     return system
 
 
-def _add_thermal(net: Any, thermal: dict[str, _Entry]) -> None:
+def _add_thermal(net: Any, thermal: dict[str, Entry]) -> None:
     if not thermal:
         return
     table = pd.DataFrame(map(_columns, thermal.values()))
@@ -132,7 +83,7 @@ def _add_thermal(net: Any, thermal: dict[str, _Entry]) -> None:
     add_cost_curves(net, "gen", dict(enumerate(curves)), [unit.place for unit in thermal.values()])
 
 
-def _columns(unit: _Entry) -> dict[str, Any]:
+def _columns(unit: Entry) -> dict[str, Any]:
     """The format's ramps are on the output above the minimum, so they also limit a start and a stop."""
     low, on = unit.number("power_output_minimum"), unit.flag("unit_on_t0")
     up, down = unit.number("ramp_up_limit"), unit.number("ramp_down_limit")
@@ -151,7 +102,7 @@ def _columns(unit: _Entry) -> dict[str, Any]:
     }
 
 
-def _startup_steps(unit: _Entry) -> list[tuple[float, float]]:
+def _startup_steps(unit: Entry) -> list[tuple[float, float]]:
     steps = unit.pairs("startup", "lag")
     if steps[0][1] < 0 or any(colder[0] <= hotter[0] or colder[1] < hotter[1] for hotter, colder in pairwise(steps)):
         raise InputError(
@@ -161,7 +112,7 @@ def _startup_steps(unit: _Entry) -> list[tuple[float, float]]:
     return steps
 
 
-def _add_renewable(net: Any, renewable: dict[str, _Entry], periods: int) -> list[dict[Any, Vector]]:
+def _add_renewable(net: Any, renewable: dict[str, Entry], periods: int) -> list[dict[Any, Vector]]:
     """Free units, and each one's least and most output by period."""
     low, high = (
         np.reshape([unit.series(f"power_output_{end}", periods) for unit in renewable.values()], (-1, periods))
@@ -178,7 +129,7 @@ def _add_renewable(net: Any, renewable: dict[str, _Entry], periods: int) -> list
     return [{("sgen", at): mw for at, mw in enumerate(end)} for end in (low, high)]
 
 
-def _notes(entries: dict[str, dict[str, _Entry]]) -> Iterator[str]:
+def _notes(entries: dict[str, dict[str, Entry]]) -> Iterator[str]:
     for kind, named in entries.items():
         if unread := sorted({key for entry in named.values() for key in entry.values} - KEYS[kind]):
             yield f"The PGLib-UC {kind} entries {', '.join(unread)} are not part of the format, and are left out."
@@ -191,12 +142,3 @@ def _notes(entries: dict[str, dict[str, _Entry]]) -> Iterator[str]:
             )
         if len(steps) > 1 and steps[0][0] > max(unit["time_down_minimum"], 1):
             yield f"A start of {unit.place} before its first lag costs as one after it. PGLib-UC charges the coldest."
-
-
-def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    found: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in found:
-            raise InputError(f"{key!r} is given twice in one object. Keep one, or rename the other.")
-        found[key] = value
-    return found

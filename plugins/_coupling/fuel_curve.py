@@ -16,6 +16,10 @@ LEAST_EFFICIENCY = 0.05  # At its best point, no unit does worse. Less means tha
 STRAIGHT = 1e-9  # Slopes that differ by less than this share are one stretch.
 
 
+def is_physical(efficiency: float) -> bool:
+    return LEAST_EFFICIENCY <= efficiency <= 1 + 1e-9
+
+
 @dataclass(frozen=True)
 class FuelCurve:
     """`first_flow` at `first_mw`, and from there stretches of (MW, flow per MW). A lone stretch has no ends."""
@@ -29,8 +33,8 @@ class FuelCurve:
         return cls(0.0, no_load, ((math.inf, flow_per_mw),))
 
     @classmethod
-    def through(cls, model: Model, points: Any, no_load: float, unit: Any) -> FuelCurve:
-        mw, flow = _checked(model, points, no_load, unit)
+    def through(cls, model: Model, points: Any, no_load: float, unit: Any, allow_unphysical: bool) -> FuelCurve:
+        mw, flow = _checked(model, points, no_load, unit, allow_unphysical)
         slope = np.diff(flow) / np.diff(mw)
         corners = np.r_[True, np.abs(np.diff(slope)) > STRAIGHT * slope[1:], True]
         widths, rises = np.diff(mw[corners]), np.diff(flow[corners])
@@ -44,6 +48,16 @@ class FuelCurve:
     @property
     def steepest(self) -> float:
         return max(slope for _, slope in self.stretches)
+
+    @property
+    def best_mw_per_flow(self) -> float:
+        """The most output for a flow of one. It is at a corner, or far along a stretch that has no end."""
+        mw, flow = self.first_mw, self.first_flow
+        best = mw / flow if flow else 0.0
+        for width, slope in self.stretches:
+            mw, flow = mw + width, flow + width * slope
+            best = max(best, mw / flow if width < math.inf else 1 / slope)
+        return best
 
     def most_mw(self, flow: float) -> float:
         """The output at which the unit burns this flow."""
@@ -94,7 +108,7 @@ class FuelCurve:
             solution.violation("gas burnt off its curve", element, t, flow, due, kind=kind, unit=model.gas.flow_unit)
 
 
-def _checked(model: Model, points: Any, no_load: float, unit: Any) -> tuple[Any, Any]:
+def _checked(model: Model, points: Any, no_load: float, unit: Any, allow_unphysical: bool) -> tuple[Any, Any]:
     try:
         table = np.array(points, float)
     except (TypeError, ValueError):
@@ -104,7 +118,7 @@ def _checked(model: Model, points: Any, no_load: float, unit: Any) -> tuple[Any,
         raise InputError(f"fuel_curve is {points!r}. Give two or more pairs of (MW, flow), with both rising.")
     mw, flow, gas = table[:, 0], table[:, 1] + no_load, model.gas
     best = float((mw[flow > 0] / (flow[flow > 0] * gas.mw_per_flow)).max())
-    if not LEAST_EFFICIENCY <= best <= 1 + 1e-9 or (mw[0] and not flow[0]):
+    if not (allow_unphysical or is_physical(best)) or (mw[0] and not flow[0]):
         raise InputError(
             f"fuel_curve has an efficiency of {best:.2%} at best. Give each point's whole flow, in {gas.flow_unit}."
         )

@@ -8,7 +8,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from gridgas.core import Candidate, GasName, InputError, Model, Plugin, Profile, UnitLabel, register
-from gridgas.plugins._coupling.fuel_curve import FuelCurve
+from gridgas.plugins._coupling.fuel_curve import FuelCurve, is_physical
 from gridgas.plugins._fields import finite, fraction, idle_units, known
 from gridgas.plugins._units import headroom_mw, running, starting
 
@@ -26,6 +26,9 @@ class GasToPower(Plugin):
     `heat_rate` is the network's quantity per MWh of electricity, such as kcf/MWh. In place of either, `fuel_curve`
     gives points of (MW, flow), between which the flow is linear. Each start of a committed unit also burns the quantity
     `startup_fuel`. A unit out of service burns nothing.
+
+    `allow_unphysical` accepts a heat rate or curve that no real unit has, as some published data do. Every result then
+    has a note of the efficiency, and the energy audit holds the unit to that efficiency in place of 100%.
     """
 
     name: str
@@ -38,6 +41,7 @@ class GasToPower(Plugin):
     no_load_flow: float = 0.0
     fuel_curve: Sequence[tuple[float, float]] | None = None
     startup_fuel: float = 0.0
+    allow_unphysical: bool = False
 
     def build(self, block: Any, model: Model) -> None:
         gas, units = model.gas, model.grid.units
@@ -60,7 +64,8 @@ class GasToPower(Plugin):
         block.fuel = pyo.Constraint(model.periods)
         model.describe(block.flow, "gas burnt", gas.flow_unit)
         model.physics(block.fuel)
-        with model.account("converter", other_mw=p_mw):
+        gain = self._declared_gain(model, block.curve) if unit in units else 1.0
+        with model.account("converter", other_mw=p_mw if gain == 1 else [mw / gain for mw in p_mw]):
             model.inject_gas(self.node, model.periods, [-flow for flow in block.flow.values()])
         on = [running(model, unit, t) for t in model.periods]
         block.running_flow = block.curve.burnt(block, model, p_mw, on) if unit in units else [0.0] * len(on)
@@ -129,6 +134,8 @@ class GasToPower(Plugin):
                 model.contribute(("unfuelled", unit), t, unfuelled)
 
     def _curve(self, model: Model, unit: Any) -> FuelCurve:
+        if self.allow_unphysical not in (True, False):
+            raise InputError(f"allow_unphysical is {self.allow_unphysical!r}. Give True or False.")
         no_load = model.number(self.no_load_flow, "no_load_flow", minimum=0)
         if sum(given is not None for given in (self.efficiency, self.heat_rate, self.fuel_curve)) != 1:
             raise InputError(
@@ -137,7 +144,18 @@ class GasToPower(Plugin):
             )
         if self.fuel_curve is None:
             return FuelCurve.straight(self._flow_per_mw(model), no_load)
-        return FuelCurve.through(model, self.fuel_curve, no_load, unit)
+        return FuelCurve.through(model, self.fuel_curve, no_load, unit, self.allow_unphysical)
+
+    def _declared_gain(self, model: Model, curve: FuelCurve) -> float:
+        """The most power that the audit lets the unit make from one MW of heat."""
+        efficiency = curve.best_mw_per_flow / model.gas.mw_per_flow
+        if not self.allow_unphysical or self.efficiency is not None or is_physical(efficiency):
+            return 1.0
+        model.note(
+            f"A GasToPower with allow_unphysical=True runs at an efficiency of {efficiency:.1%}, which no real unit "
+            "has. Its gas use is not realistic, and the energy audit does not list it."
+        )
+        return max(efficiency, 1.0)
 
     def _startup_flow(self, model: Model, unit: Any) -> float:
         """The start-up fuel, as a flow that lasts for one period."""
@@ -151,7 +169,7 @@ class GasToPower(Plugin):
         if self.efficiency is not None:
             return 1 / (fraction(model, self.efficiency, "efficiency") * gas.mw_per_flow)
         flow = model.number(self.heat_rate, "heat_rate", positive=True) / gas.quantity_per_hour
-        if not 0.05 <= (efficiency := 1 / (flow * gas.mw_per_flow)) <= 1 + 1e-9:
+        if not (is_physical(efficiency := 1 / (flow * gas.mw_per_flow)) or self.allow_unphysical):
             raise InputError(
                 f"heat_rate is {self.heat_rate:g}, an efficiency of {efficiency:.2%}. "
                 f"Give it in {gas.quantity_unit} of gas per MWh of electricity."
