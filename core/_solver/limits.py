@@ -139,6 +139,8 @@ MOST_THREADS = 8
 
 MANY_CURVES = 600
 """From this many curves, it replaces the simplex method, whose rounds grow with the square of the program."""
+HUGE_ENTRIES = 1_200_000
+"""With integers, it also does from this many entries. On PGLib-UC it is slower at 0.8 million, far quicker at 2.4."""
 COLD_MU, WARM_MU, RESTART_MU = 1e-1, 1e-2, 1e-4
 """The barrier's first weight: from the linear part, from the relaxation, and after rows are added late."""
 ROUGH_MU, ROUGH_ERROR = 1e-3, 1e-2

@@ -12,6 +12,7 @@ from gridgas.core._solver.decomposition.periods import bound_by_periods
 from gridgas.core._solver.decomposition.regions import solve_apart
 from gridgas.core._solver.effort import Effort, OutOfTime
 from gridgas.core._solver.incumbent import Best, Found
+from gridgas.core._solver.interior.linear import is_huge, search_huge
 from gridgas.core._solver.interior.search import InteriorSearch
 from gridgas.core._solver.program import Infeasible, Objective, Point, Program, Stalled, Unbounded
 from gridgas.core._solver.propagation import tightened
@@ -26,7 +27,7 @@ def minimise(
 ) -> Found:
     """Raises `Infeasible` only with a proof, and `Stalled` when there is neither a point nor a proof."""
     if not len(program.curves):
-        return search(program, objective, effort, start)
+        return (search_huge if is_huge(program) else search)(program, objective, effort, start)
     program, unit = in_units(program.consistent())
     solve = _GlobalSearch(program, objective.in_units(unit), effort)
     return solve.run(None if start is None else start / unit, restart).from_units(unit)

@@ -89,7 +89,7 @@ class Interior:
                 row_dual = np.zeros(len(self._program.rows))
                 row_dual[rows] = dual[: len(rows)]
                 point, broken = Point(x, self._objective(x), row_dual, reduced), self._screen.separate(x)
-                effort.tell(point.value, float(self._program.curves.error(x).max()), broken)
+                effort.tell(point.value, float(self._program.curves.error(x).max(initial=0)), broken)
                 if broken:
                     break
             else:

@@ -17,6 +17,7 @@ class Screen:
         self._program, rows = program, program.rows
         first, last = spans(rows.matrix, program.period)
         costly = (first < last) | (np.diff(rows.matrix.indptr) > limits.LONGEST_ROW)
+        costly &= len(program.curves) > 0  # With no curves, nearly all rows join periods, and the factors stay sparse.
         self._used: Mask = ~costly | (rows.lower == rows.upper) | self._near_and_broken(typical)[0]
 
     @property
