@@ -7,12 +7,12 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from gridgas.networks._checks import Indices, Vector
+from gridgas.networks._checks import Indices, Mask, Vector
 from gridgas.networks._errors import InfeasibleError, InputError, SolverError
 from gridgas.networks._gas import pressure_rules, topology, weymouth
 from gridgas.networks._gas.elements import Link, Pipe, Station
@@ -24,8 +24,10 @@ if TYPE_CHECKING:
 
 # By station: the squared outlet pressure is gain * the squared inlet pressure + lift.
 Settings = Mapping[GasName, tuple[Any, float]]
-Names = frozenset[GasName]
+Mode = tuple[GasName, Literal["bypassed", "turned"]]
+Modes = frozenset[Mode]
 MAX_PASSES = 200
+STATION_KINDS = ("compressor", "regulator")
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,7 @@ def solve_flow(gas: GasNetwork, injections: Any, pressures: Any, ratios: Any) ->
     periods, stations = len(table), [station.name for station in pressure_rules.stations(gas)]
     ratios = by_element(ratios, stations, "ratios", "compressor or regulator in service", periods, 1e-6)
     pressures = by_element(pressures, gas.nodes, "pressures", "gas node", periods, gas.vacuum)
-    positions, states = zip(*_with_bypasses(gas, _Given(np.arange(periods), table, pressures, ratios)), strict=True)
+    positions, states = zip(*_in_modes(gas, _Given(np.arange(periods), table, pressures, ratios)), strict=True)
     order = np.argsort(np.concatenate(positions))
     flow, squared, injection, contradicted, shortfall = (
         pd.concat(tables).iloc[order].set_axis(table.index) for tables in zip(*states, strict=True)
@@ -108,47 +110,72 @@ def check_schedule(gas: GasNetwork, injections: Any, flows: pd.DataFrame, pressu
     else:
         stated = columns(pressures, "pressures", [n for n in references if n not in anchors], table.index, gas.vacuum)
         levels = {**dict((((stated - gas.vacuum) / gas.typical_pressure) ** 2).items()), **anchors}
-        shift = {node: levels[reference] for zone, reference in zip(zones, references, strict=True) for node in zone}
+        factor = dict(zip(gas.nodes, pressure_rules.sea_level_factors(gas), strict=True))
+        shift = {
+            node: levels[reference] * factor[reference] / factor[node]
+            for zone, reference in zip(zones, references, strict=True)
+            for node in zone
+        }
         squared += pd.DataFrame(shift, index=table.index).reindex(columns=squared.columns).to_numpy(float)
     return _result(gas, flow, squared, injection, fixed=True, single=False)
 
 
-def _with_bypasses(
-    gas: GasNetwork, given: _Given, bypassed: Names = frozenset(), retried: Names = frozenset()
+def _in_modes(
+    gas: GasNetwork, given: _Given, modes: Modes = frozenset(), retried: Modes = frozenset()
 ) -> Iterator[tuple[Indices, _Steady]]:
-    """The steady flow for each group of periods that has the same bypasses open.
+    """The steady flow for each group of periods that has the same stations bypassed, and the same ones turned round.
 
-    A bypass opens where its station cannot work. If gas then goes forwards through it, the station is tried again, but
-    only once, so that the search ends.
+    A station takes such a mode where it cannot work forwards. If gas then goes forwards through it, it is tried
+    forwards again, but only once, so that the search ends.
     """
-    view = copy.copy(gas)
+    view, settings = copy.copy(gas), _settings(gas, given.ratios)
     view.links = {
         name: Link(name, link.from_node, link.to_node, link.kind, link.min_flow, link.max_flow)
-        if name in bypassed
+        if (name, "bypassed") in modes
         else link
         for name, link in gas.links.items()
     }
-    state = _steady(view, given)
-    slack, settings = pressure_rules.flow_tolerance(gas, state.flow), _settings(gas, given.ratios)
-    opens: dict[GasName, Any] = {}
-    for station in pressure_rules.stations(gas):
-        name, flow = station.name, state.flow[station.name].to_numpy()
-        if name in bypassed:
-            opens[name] = (flow <= slack) | (name in retried)
-        elif station.bypass and np.any(settings[name][0] != 1):
-            starved = (state.shortfall[station.from_node].to_numpy() > slack) & bool(settings[name][1])
-            opens[name] = (flow < -slack) | state.contradicted[name].to_numpy() | starved
+    turned = {name: settings[name][0] ** -0.5 for name, mode in modes if mode == "turned"}
+    state = _steady(view, given._replace(ratios=given.ratios | turned))
+    called_for = _modes_called_for(gas, settings, state, modes)
     groups = defaultdict(list)
     for row in range(len(given.positions)):
-        groups[frozenset(name for name, is_open in opens.items() if is_open[row])].append(row)
-    if list(groups) == [bypassed]:
+        groups[frozenset(mode for mode, when in called_for.items() if when[row]) | (modes & retried)].append(row)
+    if list(groups) == [modes]:
         yield (
             given.positions,
             state._replace(squared=state.squared * (view.typical_pressure / gas.typical_pressure) ** 2),
         )
         return
     for wanted, rows in groups.items():
-        yield from _with_bypasses(gas, given.only(rows), wanted, retried | (bypassed - wanted))
+        yield from _in_modes(gas, given.only(rows), wanted, retried | (modes - wanted))
+
+
+def _modes_called_for(gas: GasNetwork, settings: Settings, state: _Steady, modes: Modes) -> dict[Mode, Mask]:
+    """In which periods each station should be in each mode, judging by the flow with the stations in `modes`."""
+    slack, stations = pressure_rules.flow_tolerance(gas, state.flow), pressure_rules.stations(gas)
+    called_for: dict[Mode, Mask] = {}
+    for station in (station for station in stations if np.any(settings[station.name][0] != 1)):
+        name, flow = station.name, state.flow[station.name].to_numpy()
+        contradicted = state.contradicted[name].to_numpy()
+        if (name, "bypassed") in modes:
+            called_for[name, "bypassed"] = flow <= slack
+        elif station.two_way:
+            flow = _flow_side_by_side(station, stations, state.flow)
+            starts = (flow < -slack) | (contradicted & (not station.bypass))
+            called_for[name, "turned"] = flow <= slack if (name, "turned") in modes else starts
+            called_for[name, "bypassed"] = contradicted & bool(station.bypass)
+        elif station.bypass:
+            starved = (state.shortfall[station.from_node].to_numpy() > slack) & bool(settings[name][1])
+            called_for[name, "bypassed"] = (flow < -slack) | contradicted | starved
+    return called_for
+
+
+def _flow_side_by_side(station: Station, stations: list[Station], flow: pd.DataFrame) -> Vector:
+    """The flow from one of the station's ends to the other in all stations that join them, as those turn together."""
+    sign = {(station.from_node, station.to_node): 1, (station.to_node, station.from_node): -1}
+    signs = [sign.get((other.from_node, other.to_node), 0) for other in stations]
+    return np.asarray(flow[[other.name for other in stations]].to_numpy() @ signs)
 
 
 def _steady(gas: GasNetwork, given: _Given) -> _Steady:
@@ -165,17 +192,17 @@ def _steady(gas: GasNetwork, given: _Given) -> _Steady:
     controlled = _by_link(gas, pd.DataFrame(topology.controlled_flows(gas), table.index))
     remaining = table - _net_outflow(gas, controlled)
 
-    # Compressors burn a share of their own flow, which is not known until it has been solved for.
+    # What compressors burn follows from their flows and ratios, which are not known until they have been solved for.
     fuel = table * 0.0
     for _ in range(MAX_PASSES):
         flow, squared = _at_best_levels(gas, links, settings, remaining - fuel, held, floating)
         if len(links) < len(opened):
-            flow = topology.reroute(gas, flow, held, pressure_rules.working(gas, flow, squared))
-        before, fuel = fuel, _fuel(gas, flow)
+            flow = topology.reroute(gas, flow, held, pressure_rules.directions(gas, flow, squared))
+        before, fuel = fuel, _fuel(gas, flow, squared)
         if np.allclose(fuel, before, rtol=0, atol=1e-10 * np.abs(flow.to_numpy()).max(initial=0)):
             break
     else:
-        raise SolverError("The compressors' fuel did not settle. Check that each fuel_share is a small fraction.")
+        raise SolverError("The compressors' fuel did not settle. Check each fuel_share and efficiency.")
 
     flow += controlled
     injection = _net_outflow(gas, flow) + fuel
@@ -227,25 +254,31 @@ def _at_best_levels(
 def _newton(
     gas: GasNetwork, links: list[Link], settings: Settings, injection: pd.DataFrame, held: Mapping[GasName, Vector]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    periods, typical = len(injection), gas.typical_pressure
+    """Solves in the pressures at sea level, in which a pipe on a slope has the law of a level one."""
+    periods, typical, factor = len(injection), gas.typical_pressure, pressure_rules.sea_level_factors(gas)
+    (tail, head), held_at = topology.ends(gas, links), topology.positions(gas, held)
     gain, lift = np.ones((periods, len(links))), np.zeros((periods, len(links)))
     for at, link in enumerate(links):
-        gain[:, at], lift[:, at] = settings.get(link.name, (1.0, 0.0))
-    resistance = np.array([(link.weymouth * typical) ** -2 if isinstance(link, Pipe) else 0.0 for link in links])
-    tail, head = topology.ends(gas, links)
-    equations = weymouth.Equations(len(gas.nodes), tail, head, resistance, gain, lift, topology.positions(gas, held))
-    held_squared = np.array(list(held.values())).reshape(len(held), periods).T
-    flow, squared = weymouth.solve(equations, injection.to_numpy(float), held_squared)
+        if link.kind in STATION_KINDS:  # Bypassed or not, it ties the pressures as they are.
+            own_gain, own_lift = settings.get(link.name, (1.0, 0.0))
+            gain[:, at], lift[:, at] = own_gain * factor[head[at]] / factor[tail[at]], own_lift * factor[head[at]]
+    resistance = np.array([(gas.sea_level_weymouth(e) * typical) ** -2 if isinstance(e, Pipe) else 0.0 for e in links])
+    equations = weymouth.Equations(len(gas.nodes), tail, head, resistance, gain, lift, held_at)
+    held_squared = np.array(list(held.values())).reshape(len(held), periods).T * factor[held_at]
+    flow, at_sea_level = weymouth.solve(equations, injection.to_numpy(float), held_squared)
+    squared = at_sea_level / factor
     flows = pd.DataFrame(flow, index=injection.index, columns=topology.labels([link.name for link in links], "link"))
     return _by_link(gas, flows), pd.DataFrame(squared, index=injection.index, columns=injection.columns)
 
 
-def _fuel(gas: GasNetwork, flow: pd.DataFrame) -> pd.DataFrame:
+def _fuel(gas: GasNetwork, flow: pd.DataFrame, squared: pd.DataFrame) -> pd.DataFrame:
     fuel = pd.DataFrame(0.0, index=flow.index, columns=topology.labels(gas.nodes, "node"))
     for station in pressure_rules.stations(gas):
+        node = station.from_node if station.fuel_node is None else station.fuel_node
         if station.fuel_share:
-            node = station.from_node if station.fuel_node is None else station.fuel_node
-            fuel[node] += station.fuel_share * flow[station.name].to_numpy().clip(min=0)
+            fuel[node] += station.fuel_share * pressure_rules.worked_flow(station, flow)
+        elif station.efficiency is not None and station.bus is None:
+            fuel[node] += pressure_rules.power_mw(gas, station, flow, squared) / gas.mw_per_flow
     return fuel
 
 
@@ -264,7 +297,8 @@ def _contradicted(gas: GasNetwork, settings: Settings, squared: pd.DataFrame) ->
     s, broken = dict(zip(squared.columns, squared.to_numpy().T, strict=True)), {}
     for link in topology.hydraulic_links(gas):
         if not isinstance(link, Pipe):
-            gain, lift = settings.get(link.name, (1.0, 0.0))
+            column = (gas.to_sea_level(link.from_node) / gas.to_sea_level(link.to_node)) ** 2
+            gain, lift = settings.get(link.name, (1.0 if link.kind in STATION_KINDS else column, 0.0))
             broken[link.name] = ~np.isclose(s[link.to_node], gain * s[link.from_node] + lift, rtol=1e-7, atol=1e-12)
     return pd.DataFrame(broken, squared.index)
 

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 COLUMNS = ["kind", "element", "quantity", "period", "side", "value", "limit", "unit"]
 TOLERANCE = 4e-6  # Relative, on pressures, ratios and flows.
 NEAR_VACUUM = 1e-8  # Absolute, on squared pressures, where a relative tolerance would be no tolerance.
+Switch = tuple[int, bool]  # A switch of the fit, and the position in which it turns an inequality off.
 
 
 def anchors(gas: GasNetwork) -> dict[GasName, float]:
@@ -35,7 +36,10 @@ def anchors(gas: GasNetwork) -> dict[GasName, float]:
 
 
 def violations(gas: GasNetwork, flow: pd.DataFrame, squared: pd.DataFrame, *, fixed: bool) -> pd.DataFrame:
-    """One row for each limit broken in each period. `fixed` also holds nodes and outlets to their set pressures."""
+    """One row for each limit broken in each period.
+
+    `fixed` is for a schedule: it also holds nodes and outlets to their set pressures, and leaves power to the dispatch.
+    """
     rows: list[tuple[Any, ...]] = []
     typical, vacuum, periods = gas.typical_pressure, gas.vacuum, list(flow.index)
     s = dict(zip(squared.columns, squared.to_numpy().T, strict=True))
@@ -63,11 +67,12 @@ def violations(gas: GasNetwork, flow: pd.DataFrame, squared: pd.DataFrame, *, fi
     for name, link in gas.links.items():
         if link.open:
             what, (low, high) = (link.kind.replace("_", " "), name, "flow"), link.flow_range
-            lowest = np.where(modes.get(name, False), max(low, 0.0), low)
+            one_way = isinstance(link, Station) and not link.two_way
+            lowest = np.where(modes[name] if one_way else False, max(low, 0.0), low)
             record(what, "min", f[name] < lowest - flow_slack, f[name], lowest, gas.flow_unit)
             record(what, "max", f[name] > high + flow_slack, f[name], high, gas.flow_unit)
     for station in stations(gas):
-        name, inlet, outlet = station.name, s[station.from_node], s[station.to_node]
+        name, (inlet, outlet) = station.name, _inlet_and_outlet(station, flow, squared, flow_slack)
         active = modes[name].to_numpy()
         if fixed:
             pressure_range((station.kind, name, "outlet"), station.to_node, station.p_out, station.p_out, active)
@@ -76,7 +81,47 @@ def violations(gas: GasNetwork, flow: pd.DataFrame, squared: pd.DataFrame, *, fi
             if limit is not None:
                 broken = _beyond(outlet, min(limit, 1e100) ** 2 * inlet, side) & active & (inlet > -NEAR_VACUUM)
                 record((station.kind, name, "ratio"), side, broken, ratio, limit, "")
+        if station.max_power_mw is not None and not fixed:
+            mw = power_mw(gas, station, flow, squared)
+            broken = _beyond(mw, station.max_power_mw, "max") & (inlet > -NEAR_VACUUM)
+            record((station.kind, name, "power"), "max", broken, mw, station.max_power_mw, "MW")
     return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def worked_flow(station: Station, flow: pd.DataFrame) -> Vector:
+    """The flow that goes in a direction in which the station can work."""
+    through = flow[station.name].to_numpy()
+    return np.asarray(np.abs(through) if station.two_way else through.clip(min=0))
+
+
+def power_mw(gas: GasNetwork, station: Station, flow: pd.DataFrame, squared: pd.DataFrame) -> Vector:
+    inlet, outlet = _inlet_and_outlet(station, flow, squared, flow_tolerance(gas, flow))
+    ratio = np.sqrt(np.maximum(outlet / np.maximum(inlet, NEAR_VACUUM), 1))
+    return np.asarray(gas.compression_mw(worked_flow(station, flow), ratio) / (station.efficiency or 1))
+
+
+def _inlet_and_outlet(
+    station: Station, flow: pd.DataFrame, squared: pd.DataFrame, flow_slack: float
+) -> tuple[Vector, Vector]:
+    """A two-way compressor faces the way that its gas goes or, if none does, towards the higher pressure."""
+    start, end = squared[station.from_node].to_numpy(), squared[station.to_node].to_numpy()
+    through = flow[station.name].to_numpy()
+    turned = station.two_way & np.where(np.abs(through) > flow_slack, through < 0, end < start)
+    return np.where(turned, end, start), np.where(turned, start, end)
+
+
+def directions(gas: GasNetwork, flow: pd.DataFrame, squared: pd.DataFrame) -> pd.DataFrame:
+    """Period by station: 1 where its pressures let gas go only forwards, -1 only backwards, and 0 either way."""
+    signs = working(gas, flow, squared).astype(int)
+    for station in (station for station in stations(gas) if station.two_way):
+        start, end = squared[station.from_node].to_numpy(), squared[station.to_node].to_numpy()
+        signs[station.name] = _beyond(end, start, "max").astype(int) - _beyond(end, start, "min")
+    return signs
+
+
+def sea_level_factors(gas: GasNetwork) -> Vector:
+    """By node: what turns its squared pressure into the one at sea level, whose differences alone drive flows."""
+    return np.array([gas.to_sea_level(node) ** 2 for node in gas.nodes])
 
 
 def working(gas: GasNetwork, flow: pd.DataFrame, squared: pd.DataFrame) -> pd.DataFrame:
@@ -101,28 +146,28 @@ def best_levels(
     """Shift each zone's squared pressures so as to break the limits least.
 
     `held` nodes come first, then real pressures, then the limits. Within those, each zone's first node is as near as
-    it can be to the network's typical pressure. All of a zone's nodes shift alike, unless the stations are already
-    set: then `response` says how far each node moves with its zone's first.
+    it can be to the network's typical pressure. At sea level a zone's nodes all shift alike, unless the stations are
+    already set: then `response` says how far each node moves with its zone's first.
     """
     if not zones:
         return squared
     periods, typical = len(squared), gas.typical_pressure
     s = dict(zip(squared.columns, squared.to_numpy().T, strict=True))
-    moves = np.ones(squared.shape) if response is None else response.to_numpy()
+    moves = np.tile(1 / sea_level_factors(gas), (periods, 1)) if response is None else response.to_numpy()
     slope = dict(zip(squared.columns, moves.T, strict=True))
     zone_of = {node: at for at, zone in enumerate(zones) for node in zone}
     fit = _Fit(periods, len(zones))
 
-    def at_most(terms: dict[GasName, float], limit: Any, weight: float, unless: tuple[int, bool] | None = None) -> None:
+    def at_most(terms: dict[GasName, float], limit: Any, weight: float, *unless: Switch) -> None:
         moving = [(zone_of[node], factor * slope[node]) for node, factor in terms.items() if node in zone_of]
         if moving:
-            fit.add(moving, limit - sum(factor * s[node] for node, factor in terms.items()), weight, unless)
+            fit.add(moving, limit - sum(factor * s[node] for node, factor in terms.items()), weight, *unless)
 
-    def equal(terms: dict[GasName, float], value: float, weight: float, unless: tuple[int, bool] | None = None) -> None:
-        at_most(terms, value, weight, unless)
-        at_most({node: -factor for node, factor in terms.items()}, -value, weight, unless)
+    def equal(terms: dict[GasName, float], value: float, weight: float, *unless: Switch) -> None:
+        at_most(terms, value, weight, *unless)
+        at_most({node: -factor for node, factor in terms.items()}, -value, weight, *unless)
 
-    firm = 1e3 * len(gas.nodes)
+    firm, flow_slack = 1e3 * len(gas.nodes), flow_tolerance(gas, flow)
     for at, zone in enumerate(zones):
         equal({zone[0]: 1}, 1.0, 1e-4)
         fit.add([(at, -1.0)], np.min([s[n] / np.maximum(slope[n], 1e-12) for n in zone], axis=0), firm / 100)
@@ -136,23 +181,27 @@ def best_levels(
     for station in stations(gas):
         inlet, outlet = station.from_node, station.to_node
         low, high = station.min_ratio, math.inf if station.max_ratio is None else station.max_ratio
-        bypassed = None
+        backwards, forwards = (sign * flow[station.name].to_numpy() > flow_slack for sign in (-1, 1))
+        bypassed: list[Switch] = []
         if station.bypass and response is None:
-            backwards = flow[station.name].to_numpy() < -flow_tolerance(gas, flow)
+            needed = backwards & (not station.two_way)
             if station.p_out is None and low <= 1 <= high:
-                switch = fit.switch(backwards, backwards)  # Going forwards, the bypass is just a ratio of 1.
-            elif station.bypass == "reverse":
-                switch = fit.switch(backwards, flow[station.name].to_numpy() <= flow_tolerance(gas, flow))
+                switch = fit.switch(needed, needed)  # Where the station can work, the bypass is just a ratio of 1.
             else:
-                switch = fit.switch(backwards, np.ones(periods, dtype=bool))
-            bypassed = (switch, True)
+                switch = fit.switch(needed, ~forwards | (station.bypass != "reverse"))
+            bypassed = [(switch, True)]
             equal({outlet: 1, inlet: -1}, 0.0, 2.0, (switch, False))
             if station.p_out is not None:
-                equal({outlet: 1}, _squared(gas, station.p_out, typical), 2.0, bypassed)
-        weight = firm / 10 if low == high and bypassed is None else 2.0
-        at_most({inlet: low**2, outlet: -1}, 0.0, weight, bypassed)
-        if high < 1e3:
-            at_most({outlet: 1, inlet: -(high**2)}, 0.0, weight, bypassed)
+                equal({outlet: 1}, _squared(gas, station.p_out, typical), 2.0, *bypassed)
+        ways = [(inlet, outlet, bypassed)]
+        if station.two_way:
+            turned = fit.switch(backwards, ~forwards)
+            ways = [(inlet, outlet, [*bypassed, (turned, True)]), (outlet, inlet, [*bypassed, (turned, False)])]
+        weight = firm / 10 if low == high and not bypassed else 2.0
+        for start, end, unless in ways:
+            at_most({start: low**2, end: -1}, 0.0, weight, *unless)
+            if high < 1e3:
+                at_most({end: 1, start: -(high**2)}, 0.0, weight, *unless)
 
     shifts = np.vstack([fit.solve(), np.zeros(periods)])
     return squared + moves * shifts[[zone_of.get(node, len(zones)) for node in squared.columns]].T
@@ -174,11 +223,8 @@ class _Fit:
         self.bounds.append(np.c_[lowest, highest].astype(float))
         return self.unknowns + len(self.bounds) - 2
 
-    def add(
-        self, terms: list[tuple[int, Any]], limit: Any, weight: float, unless: tuple[int, bool] | None = None
-    ) -> None:
-        if unless is not None:
-            switch, on = unless
+    def add(self, terms: list[tuple[int, Any]], limit: Any, weight: float, *unless: Switch) -> None:
+        for switch, on in unless:
             terms, limit = [*terms, (switch, -self.OFF if on else self.OFF)], limit + (0 if on else self.OFF)
         self.entries += [(len(self.limits), column, factor) for column, factor in terms]
         self.limits.append(np.broadcast_to(limit, self.periods))

@@ -72,17 +72,18 @@ def without_lossless_loops(
     return kept
 
 
-def reroute(gas: GasNetwork, flow: pd.DataFrame, held: Collection[GasName], working: pd.DataFrame) -> pd.DataFrame:
+def reroute(gas: GasNetwork, flow: pd.DataFrame, held: Collection[GasName], directions: pd.DataFrame) -> pd.DataFrame:
     """Move flow between lossless paths, which changes no pressure, so that it breaks their limits least.
 
-    `working` says in which periods each station changes the pressure, and so cannot carry gas backwards.
+    `directions` is 1 in the periods in which a station can carry gas only forwards, and -1 for only backwards.
     """
     links = [link for link in hydraulic_links(gas) if not isinstance(link, Pipe)]
     names, periods = [link.name for link in links], len(flow)
     size = float(np.abs(flow.to_numpy()).max()) or 1.0
     now = flow[names].to_numpy().ravel() / size
     low, high = (np.tile(limits, periods) / size for limits in zip(*(link.flow_range for link in links), strict=True))
-    low = np.where(working.reindex(columns=names, fill_value=False).to_numpy(bool).ravel(), np.maximum(low, 0), low)
+    sign = directions.reindex(columns=names, fill_value=0).to_numpy(int).ravel()
+    low, high = np.where(sign > 0, np.maximum(low, 0), low), np.where(sign < 0, np.minimum(high, 0), high)
     high = np.maximum(low, high)
     if ((low <= now) & (now <= high)).all():
         return flow
