@@ -29,9 +29,10 @@ _TABLES = (
 _VARYING = {"wells": ("min_flow", "max_flow", "price"), "loads": ("flow",)}
 _OPTIONS = {
     None: tuple(inspect.signature(GasNetwork).parameters),
-    "gaslib": ("scenario", "price", "hold_sources", "shut", "compressibility"),
-    "matgas": ("price", "hhv_mj_per_m3"),
+    "gaslib": ("scenario", "price", "hold_sources", "shut", "compressibility", "heights"),
+    "matgas": ("price", "hhv_mj_per_m3", "heights", "power_limits", "storage"),
 }
+_FLAGS = ("hold_sources", "heights", "power_limits", "storage")
 
 
 def read_gas(section: Section, sources: Sources, periods: Periods) -> GasNetwork:
@@ -39,8 +40,9 @@ def read_gas(section: Section, sources: Sources, periods: Periods) -> GasNetwork
     section.allow([*_OPTIONS[source], *_TABLES, "series", "gaslib", "matgas"])
     fields = Fields(sources, periods)
     options = {key: fields.read(section, key) for key in _OPTIONS[source] if key in section}
+    for key in _FLAGS:
+        section.get(key, bool)
     if source == "gaslib":
-        section.get("hold_sources", bool)
         section.names("shut")
         net = sources.path(section, source)
         scenario = sources.path(section, "scenario") if options.pop("scenario", None) is not None else None
@@ -81,7 +83,7 @@ def _cell(table: Table, row: int, column: str, gas: GasNetwork) -> Any:
         return whole if node not in gas.nodes and whole in gas.nodes else node
     if column == "bypass" and str(table.cell(row, column)).casefold() == "reverse":
         return "reverse"
-    if column in ("open", "bypass"):
+    if column in ("open", "bypass", "two_way"):
         return table.flag(row, column)
     return table.whole(row, column) if column == "bus" else table.number(row, column)
 

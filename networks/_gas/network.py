@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 import networkx as nx
@@ -17,11 +17,12 @@ from gridgas.networks._gas import flow as _gas_flow
 from gridgas.networks._gas import flow_inputs, topology
 from gridgas.networks._gas import units as _units
 from gridgas.networks._gas.elements import Bypass, Link, Load, Node, Pipe, Station, Well
+from gridgas.networks._gas.properties import GasProperties
 from gridgas.networks._types import GasName, Profile
 
 
 @dataclass(eq=False, repr=False)
-class GasNetwork:
+class GasNetwork(GasProperties):
     """Nodes, the links between them, wells and loads, all in one flow unit and one pressure unit.
 
     The gas properties matter only where they are needed: the heating value to convert to energy, the density to
@@ -31,31 +32,14 @@ class GasNetwork:
     `nodes`, `links`, `wells` and `loads` map names to elements, which may be edited or deleted.
     """
 
-    flow_unit: str
-    pressure_unit: str
-    hhv_mj_per_m3: float = 39.5
-    _: KW_ONLY
-    molar_mass_g_per_mol: float = 17.4
-    temperature_k: float = 288.15
-    compressibility: float = 0.9
-    density_kg_per_m3: float | None = None
-    sound_speed_m_per_s: float | None = None
-    heat_capacity_ratio: float = 1.3
-    inlet_work_j_per_kg: float | None = None
     nodes: dict[GasName, Node] = field(default_factory=dict, init=False)
     links: dict[GasName, Link] = field(default_factory=dict, init=False)
     wells: dict[GasName, Well] = field(default_factory=dict, init=False)
     loads: dict[GasName, Load] = field(default_factory=dict, init=False)
     notes: list[str] = field(default_factory=list, init=False)  # What a reader simplified; results repeat these.
-    _sized_with: float | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
         self.check()
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if name in _units.UNITS and isinstance(value, str):
-            value = _units.spelling(value, _units.UNITS[name])
-        super().__setattr__(name, value)
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{len(getattr(self, what))} {what}" for what in ("nodes", "links", "wells", "loads"))
@@ -149,7 +133,7 @@ class GasNetwork:
         min_flow: float | None = None,
         max_flow: float | None = None,
     ) -> None:
-        """A short pipe when open, and no link at all when shut. The dispatch never moves it."""
+        """A short pipe when open, and no link at all when shut. Only the plugin `Switching` moves it."""
         self._add(self.links, Link(name, from_node, to_node, "valve", min_flow, max_flow, open))
 
     def add_flow_control(self, name: GasName, from_node: GasName, to_node: GasName, flow: float) -> None:
@@ -201,7 +185,7 @@ class GasNetwork:
     ) -> None:
         """Raises the pressure of forward flow: to `p_out`, by a fixed `ratio`, or by any ratio in a range.
 
-        It draws p_mw + mw_per_flow * flow at `bus`, and burns fuel_share * flow at `fuel_node` (its inlet by default).
+        It draws p_mw + mw_per_flow * flow at `bus`, and burns fuel_share * flow at `fuel_node` (or else `from_node`).
         With `bypass=True`, gas may instead pass either way at equal pressure; with "reverse", only backwards.
 
         Its power is `compression_mw` over its `efficiency`, and at most `max_power_mw`. With an efficiency, that power
@@ -237,17 +221,7 @@ class GasNetwork:
     def check(self) -> None:
         """Raise `InputError` if anything is wrong, as it may be after an edit. Every calculation calls this."""
         with _naming("gas network", None):
-            for what, known in _units.UNITS.items():
-                if not isinstance(unit := getattr(self, what), str) or unit not in known:
-                    raise InputError(f"{what} is {unit!r}. Choose from {', '.join(known)}.")
-            for what, (low, high) in _units.PLAUSIBLE.items():
-                if getattr(self, what) is not None or what not in (
-                    "density_kg_per_m3",
-                    "sound_speed_m_per_s",
-                    "inlet_work_j_per_kg",
-                ):
-                    check_number(getattr(self, what), what, low, high, positive=True)
-            self._check_unchanged()
+            self._check_properties()
         for table in (self.nodes, self.links, self.wells, self.loads):
             for name, element in table.items():
                 if element.name != name:
@@ -263,27 +237,6 @@ class GasNetwork:
         return nx.freeze(graph)
 
     @property
-    def quantity_unit(self) -> str:
-        """What prices and stores are counted in: kcf for kcf/h, MWh for MW."""
-        return _units.FLOW_UNITS[self.flow_unit].quantity
-
-    @property
-    def quantity_per_hour(self) -> float:
-        """The quantity that passes in an hour at a flow of one: 3,600 for kg/s."""
-        return _units.FLOW_UNITS[self.flow_unit].per_hour
-
-    @property
-    def mw_per_flow(self) -> float:
-        """The heat, in MW, in a flow of one."""
-        return self._m3_per_s * self.hhv_mj_per_m3
-
-    @property
-    def vacuum(self) -> float:
-        """What zero absolute pressure reads in the network's unit: subtract it to make a pressure absolute."""
-        unit = _units.PRESSURE_UNITS[self.pressure_unit]
-        return 0.0 - unit.zero_pa / unit.pascals
-
-    @property
     def typical_pressure(self) -> float:
         """An absolute pressure of the size found in this network, for scaling equations."""
         pascals = _units.PRESSURE_UNITS[self.pressure_unit].pascals
@@ -292,22 +245,6 @@ class GasNetwork:
         # Beyond 1,000 bar, a maximum stands for no limit.
         real = sorted(p - self.vacuum for p in stated if 0 < (p - self.vacuum) * pascals < 1e8)
         return real[len(real) // 2] if real else 50e5 / pascals
-
-    def linepack_per_pressure(self, pipe: Pipe) -> float:
-        """The quantity that a pipe holds for each unit of its mean absolute pressure."""
-        if pipe.volume_m3 is None:
-            raise InputError(f"pipe {pipe.name!r} has no volume. Give it length_km and diameter_mm.")
-        kg = pipe.volume_m3 * _units.PRESSURE_UNITS[self.pressure_unit].pascals / self._sound_speed**2
-        return kg / (self._m3_per_s * self._density * 3600) * self.quantity_per_hour
-
-    def compression_mw(self, flow: Any, ratio: Any) -> Any:
-        """The power that raises a flow by a ratio of absolute pressures, with no loss (isentropic).
-
-        It is m w (ratio^e - 1) / e, for a mass flow m and e = 1 - 1 / heat_capacity_ratio. w is `inlet_work_j_per_kg`,
-        the gas's pressure over its density at the inlet: by default, the speed of sound squared.
-        """
-        exponent, work = 1 - 1 / self.heat_capacity_ratio, self.inlet_work_j_per_kg or self._sound_speed**2
-        return 1e-6 * self._m3_per_s * self._density * work / exponent * flow * (ratio**exponent - 1)
 
     def to_sea_level(self, node: GasName) -> float:
         """The factor by which a column of gas at rest would raise this node's absolute pressure, at a height of 0."""
@@ -342,10 +279,10 @@ class GasNetwork:
         """Steady flows and pressures for net `injections` by node: a mapping, or a period-by-node table.
 
         Nodes with `p_fixed`, or named in `pressures`, supply whatever balances. A compressor or regulator works at its
-        entry in `ratios`, else holds `p_out`, else takes its ratio nearest to 1; its bypass, if it has one, opens to
-        reverse flow. Where nothing fixes the pressure, the level that breaks the limits least is chosen. Compressors
-        burn their fuel on top of `injections`; the network's wells and loads are not read. Raises `InfeasibleError` if
-        no real pressure can serve the demand.
+        entry in `ratios`, else holds `p_out`, else takes its ratio nearest to 1. Under reverse flow it turns round
+        if it is two-way, or else opens its bypass. Where nothing fixes the pressure, the level that breaks the limits
+        least is chosen. Compressors burn their fuel on top of `injections`; the network's wells and loads are not read.
+        Raises `InfeasibleError` if no real pressure can serve the demand.
         """
         self.check()
         return _gas_flow.solve_flow(self, injections, pressures, ratios)
@@ -366,40 +303,6 @@ class GasNetwork:
     def _removable(self) -> dict[str, Mapping[GasName, Any]]:
         """The tables whose elements may be taken out of service, by the word for one."""
         return {"link": self.links, "well": self.wells}
-
-    @property
-    def _density(self) -> float:
-        moles = _units.ATMOSPHERE_PA / (_units.GAS_CONSTANT_J_PER_MOL_K * _units.REFERENCE_TEMPERATURE_K)
-        return self.density_kg_per_m3 or moles * self.molar_mass_g_per_mol / 1000
-
-    @property
-    def _sound_speed(self) -> float:
-        per_mol = self.compressibility * _units.GAS_CONSTANT_J_PER_MOL_K * self.temperature_k
-        return self.sound_speed_m_per_s or math.sqrt(1000 * per_mol / self.molar_mass_g_per_mol)
-
-    @property
-    def _m3_per_s(self) -> float:
-        unit = _units.FLOW_UNITS[self.flow_unit]
-        per_m3 = {"energy": self.hhv_mj_per_m3, "volume": 1.0, "mass": self._density}[unit.measures]
-        return unit.size * unit.per_hour / 3600 / per_m3
-
-    def _weymouth(self, drag: float, diameter_m: float) -> float:
-        """From p_from^2 - p_to^2 = drag * a^2 * m |m| / A^2, in SI units."""
-        self._check_unchanged()
-        self._sized_with = self._per_area
-        return self._per_area * math.pi * diameter_m**2 / 4 / math.sqrt(drag)
-
-    @property
-    def _per_area(self) -> float:
-        pascals = _units.PRESSURE_UNITS[self.pressure_unit].pascals
-        return pascals / (self._sound_speed * self._m3_per_s * self._density)
-
-    def _check_unchanged(self) -> None:
-        if self._sized_with is not None and not math.isclose(self._sized_with, self._per_area):
-            raise InputError(
-                "a unit or a property of the gas has changed since pipes' constants were worked out from it. "
-                "Build the network anew, with the new value given to GasNetwork."
-            )
 
     def _add(self, table: dict[GasName, Any], element: Node | Link | Well | Load) -> None:
         with _naming(_kind(element), element.name):

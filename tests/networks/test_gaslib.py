@@ -159,11 +159,17 @@ def test_nominations_of_power_and_of_a_range(read):
     assert "Köln" in noted(gas, "nominated a range")
 
 
+def test_heights_are_read_unless_turned_off(read):
+    net = NET.replace('height value="0" unit="m"', 'height value="0.7" unit="km"', 1)
+    assert max(node.height_m for node in read(net).nodes.values()) == 700
+    level = read(net, heights=False)
+    assert not any(node.height_m for node in level.nodes.values()) and "700 m" in noted(level, "Heights")
+
+
 def test_what_is_not_modelled_is_named(read):
-    net = NET.replace("</pipe>", value("speedLimit", 9) + "</pipe>").replace('height value="0"', 'height value="7"', 1)
+    net = NET.replace("</pipe>", value("speedLimit", 9) + "</pipe>")
     gas = read(net, SCN.replace("</scenario>", '<controlValve id="cv"/></scenario>'))
     assert "<speedLimit> is not modelled: main." in gas.notes
-    assert "7 m" in noted(gas, "Heights")
     assert "cv" in noted(gas, "parts of the nomination")
 
 

@@ -113,7 +113,7 @@ def test_every_system_of_units_gives_the_same_network(read, text, pascals, kg_pe
 def test_directionality(read, directionality, bypass):
     gas = read(edit(" 1 10 2\n", f" 1 10 {directionality}\n"))
     assert gas.links["compressor_1"].bypass is bypass
-    assert bool(noted(gas, "do not compress")) == (directionality == 0)
+    assert gas.links["compressor_1"].two_way == (directionality == 0)
     assert not gas.links["regulator_1"].bypass
 
 
@@ -247,11 +247,66 @@ def test_options_replace_the_files_values(read):
     assert (gas.wells["receipt_1"].price, gas.wells["receipt_2"].price, gas.hhv_mj_per_m3) == (0.25, 9, 36)
 
 
+def test_directionality_0_compresses_reverse_flow(read):
+    gas = read(edit(" 1 10 2\n", " 1 10 0\n").replace("1 2 3 1 1.5", "1 2 3 1.1 1.5"))
+    pressure = gas.solve_flow({"3": 10}).pressure
+    assert pressure["2"] == approx(1.1 * pressure["3"]) and not gas.links["compressor_1"].bypass
+
+
+def test_elevations_are_heights_unless_turned_off(read):
+    text = SI + "%column_names% elevation\nmgc.junction_data = [0;250;250;-4];"
+    assert [node.height_m for node in read(text).nodes.values()] == [0, 250, 250, -4]
+    level = read(text, heights=False)
+    assert not any(node.height_m for node in level.nodes.values()) and "254 m" in noted(level, "Heights")
+    with pytest.raises(InputError, match=r"heights is 'no'\. Give True or False"):
+        read(heights="no")
+
+
+@pytest.mark.parametrize(
+    ("text", "watts", "kg"),
+    [
+        (SI, 1, 1),
+        (case(per_unit=1, p=4e6, f=20, length=5000, price=20), 20, 20 * 5000 / 350),
+        (case("usc", 0, 6894.757293, KG_PER_MMSCF / 86400, 1609.344, 0.0254, KG_PER_MMSCF), 745.7, KG_PER_MMSCF),
+    ],
+    ids=["si", "per-unit", "usc"],
+)
+def test_power_limits_and_stores_in_every_system_of_units(read, text, watts, kg):
+    per_flow = 40 / float(re.search(r"1 4 0 \S+ (\S+) 0 1", text)[1])
+    text = text.replace("1 1.5 1e9", f"1 1.5 {2e6 / watts}")
+    text += (
+        f"mgc.storage = [7 3 0.3 900 0.01 9e6 {4e5 / kg} {2e6 / kg} 0.56 0.5 2 1 0 {8 / per_flow} 0 {20 / per_flow}]"
+    )
+    gas = read(text)
+    assert gas.links["compressor_1"].max_power_mw == approx(2)
+    expected_w = 40 * 286.76 / 0.6 * 290 * 3.5 * (1.3 ** (1 / 3.5) - 1)
+    assert 1e6 * gas.compression_mw(gas.loads["delivery_1"].flow, 1.3) == approx(expected_w)
+    store = gas.wells["storage_7"]
+    assert (store.node, store.price) == ("3", 0)
+    assert [40 * flow / gas.loads["delivery_1"].flow for flow in (store.min_flow, store.max_flow)] == approx([-8, 20])
+    assert "storage_7 (empty after 10 h" in noted(gas, "GasStorage")
+
+    without = read(text, power_limits=False, storage=False)
+    assert without.links["compressor_1"].max_power_mw is None and "compressor_1" in noted(without, "power limits")
+    assert "storage_7" not in without.wells and "storage (1 row)" in noted(without, "not modelled")
+
+
+def test_a_power_limit_is_kept_only_if_it_can_bind(read):
+    most_w = 90 * 286.76 / 0.6 * 290 * 3.5 * (1.5 ** (1 / 3.5) - 1)
+    above, below, tiny = (read(edit("1.5 1e9", f"1.5 {watts}")) for watts in (1.001 * most_w, 0.999 * most_w, 3500))
+    assert above.links["compressor_1"].max_power_mw is None
+    assert below.links["compressor_1"].max_power_mw == approx(0.999e-6 * most_w)
+    assert "compressor_1" in noted(tiny, "power_limits=False") and not noted(below, "power_limits=False")
+    with pytest.raises(InputError, match=r"line \d+: power_max"):
+        read(edit("1.5 1e9", "1.5 -5"))
+
+
 def test_what_is_not_modelled_is_named(read):
-    extra = "mgc.storage = [1 3 5];\nmgc.colour = 'red';\n%column_names% elevation\nmgc.junction_data = [0;0;9;0];"
+    extra = "mgc.storage = [1 3 5];\nmgc.colour = 'red';\n%column_names% slope\nmgc.junction_data = [0;0;9;0];"
     gas = read(SI + extra)
-    assert all(name in noted(gas, "not modelled") for name in ("storage (1 row)", "colour", "junction.elevation"))
+    assert all(name in noted(gas, "not modelled") for name in ("storage (1 row)", "colour", "junction.slope"))
     assert not noted(read(), "not modelled")
+    assert noted(read(SI + "mgc.economic_weighting = 0.95"), "economic_weighting")
 
 
 @pytest.mark.parametrize(
@@ -332,7 +387,7 @@ def test_damaged_files_end_in_a_network_or_an_input_error(read, seeds=range(600)
         ("belgian_ne", 22, 27, 12, 11, 538),
         ("case-6", 6, 6, 1, 10, 0),
         ("case-6-no-slack", 6, 6, 1, 10, 0),
-        ("case-6-storage", 6, 6, 1, 10, 0),
+        ("case-6-storage", 6, 6, 1, 11, 0),
         ("gaslib-40-E", 40, 45, 3, 29, 604.1657),
         ("northeast", 146, 164, 24, 60, 5.0631 * 44.4795),
     ],

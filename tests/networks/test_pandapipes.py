@@ -57,7 +57,8 @@ def compare(pp, net, **options):
         injections[well.node] += well.min_flow
     ours = gas.solve_flow(injections).pressure.to_numpy() + 1.01325
     pp.pipeflow(net, use_numba=False, max_iter_hyd=100)
-    theirs = net.res_junction["p_bar"].to_numpy() + 1.01325
+    air = pp.component_models.component_toolbox.p_correction_height_air(net.junction["height_m"].to_numpy())
+    theirs = net.res_junction["p_bar"].to_numpy() + air
     difference = np.abs(ours / theirs - 1).max()
     print(f"{theirs.max():.1f} to {theirs.min():.1f} bar: largest difference {difference:.3%}")
     return difference
@@ -68,6 +69,14 @@ def test_meshed_pressures_agree_within_one_percent(pp, fluid, scale):
     net = mesh(pp, fluid, scale)
     assert compare(pp, net) < 0.01
     assert net.res_junction["p_bar"].min() < 60  # With little loss, any model would agree.
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_pressures_on_hills_agree_within_one_percent(pp, seed):
+    net = mesh(pp, ["hgas", "lgas"][seed % 2])
+    net.junction["height_m"] = np.random.default_rng(seed).uniform(0, 1500, 6)
+    assert compare(pp, net) < 0.01
+    assert compare(pp, net, heights=False) > 0.02
 
 
 def test_with_one_compressibility_in_both_only_the_friction_law_differs(pp):

@@ -122,6 +122,16 @@ def test_sinks_that_miss_their_supply_by_rounding_are_served(feed):
         solve(net(pipe=[(1, 2)], sink=[(2, 3.3433)] * 3, **feed))
 
 
+def test_heights_are_read_and_gauge_pressures_are_over_the_air_there():
+    tables = net(ext_grid=[(0, 60)], pipe=[(0, 1)])
+    tables["junction"]["height_m"] = [1000.0, 0, 0, 0]
+    hilly, level = (gg.from_pandapipes(tables, heights=heights) for heights in (True, False))
+    standard_atmosphere_bar = 0.8987
+    assert hilly.nodes["0"].height_m == 1000
+    assert hilly.nodes["0"].p_fixed - hilly.vacuum == approx(60 + standard_atmosphere_bar, abs=1e-4)
+    assert (level.nodes["0"].height_m, level.nodes["0"].p_fixed) == (0, 60) and "1000 m" in noted(level, "Heights")
+
+
 def test_other_readings_than_pandapipes_own_are_noted():
     tables = net(ext_grid=[(0, 60)], pipe=[(0, 1)])
     tables["junction"].loc[1, "in_service"] = False

@@ -18,8 +18,8 @@ from gridgas.networks._types import GasName
 MAX_BYTES = 50_000_000
 NUMBER = re.compile(r"[-+]?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|[iI][nN][fF])")
 
-HEIGHTS = "Heights are ignored, so the weight of the gas does not change its pressure. They differ by up to {:g} m."
-VALVES = "Valves are held open; the dispatch never shuts one"
+VALVES = "Valves are held open, unless the plugin Switching is added to let the dispatch shut them"
+STATIONS = "Each station in service ties its two pressures together, unless the plugin Switching is added to shut it."
 
 
 @contextmanager
@@ -44,6 +44,17 @@ class Notes:
 
     def sentences(self) -> list[str]:
         return [f"{text}: {listing(names)}." if names else text for text, names in self._names.items()]
+
+
+def check_flags(**flags: Any) -> None:
+    for name, flag in flags.items():
+        if not pd.api.types.is_bool(flag):
+            raise InputError(f"{name} is {shown(flag)}. Give True or False.")
+
+
+def note_heights_left_out(heights: list[float], notes: Notes) -> None:
+    if heights and (span := max(heights) - min(heights)):
+        notes.add(f"Heights are left out, so the gas's weight does not change its pressure. They span {span:g} m.")
 
 
 def listing(names: Iterable[GasName]) -> str:

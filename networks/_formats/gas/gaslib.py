@@ -11,15 +11,17 @@ from typing import Any
 from gridgas.networks._checks import check_number, check_order
 from gridgas.networks._errors import InputError, suggest
 from gridgas.networks._formats.gas.common import (
-    HEIGHTS,
     MAX_BYTES,
+    STATIONS,
     VALVES,
     Notes,
     add_fixed_loss,
     add_supply,
     at,
+    check_flags,
     flow_limits,
     least_demand,
+    note_heights_left_out,
     ratio_for_drop,
     shown,
     tighten,
@@ -43,13 +45,16 @@ def read_gaslib(
     hold_sources: bool = False,
     shut: Collection[str] = (),
     compressibility: float | None = None,
+    heights: bool = True,
 ) -> GasNetwork:
     """A GasLib `.net` file, with the nomination in `scn`, as a network in 1000m3/h and bar (absolute).
 
     Sinks become firm loads. Sources become wells, free within the network's range, or held to the nomination with
     `hold_sources`. `price` is per 1000 m3: one for all sources, or a mapping by source. Valves and stations are in
-    service unless named in `shut`. `compressibility` defaults to Papay's formula. `notes` lists what was simplified.
+    service unless named in `shut`. `compressibility` defaults to Papay's formula. With `heights=False` the network is
+    level. `notes` lists what was simplified.
     """
+    check_flags(heights=heights)
     if hold_sources and scn is None:
         raise InputError("hold_sources needs a nomination to hold them to. Give the .scn file.")
     root, notes = _root(net, "network", ".net"), Notes()
@@ -62,7 +67,7 @@ def read_gaslib(
     nominated = {} if scn is None else _nomination(scn, nodes, notes)
 
     gas = GasNetwork("1000m3/h", "bar")
-    _add_nodes(gas, nodes, nominated, notes)
+    _add_nodes(gas, nodes, nominated, heights, notes)
     _set_gas(gas, nodes, nominated, compressibility, notes)
     # Stations come last, since what they can do depends on the limits that pipes put on their nodes.
     for name, values in sorted(links.items(), key=lambda item: CONNECTIONS.index(item[1].element.tag)):
@@ -130,16 +135,19 @@ def _is_flow(bound: float) -> bool:
     return math.isfinite(bound) and bound != 0
 
 
-def _add_nodes(gas: GasNetwork, nodes: dict[str, Values], nominated: dict[str, Values], notes: Notes) -> None:
-    heights = []
+def _add_nodes(
+    gas: GasNetwork, nodes: dict[str, Values], nominated: dict[str, Values], heights: bool, notes: Notes
+) -> None:
+    stated = []
     for name, values in nodes.items():
         with at(values.place):
             x, y = (_coordinate(values.element.attributes.get(axis, "")) for axis in "xy")
             low, high = values.get("pressureMin", PRESSURE), values.get("pressureMax", PRESSURE)
-            gas.add_node(name, p_min=low, p_max=None if high == math.inf else high, x=x, y=y)
-            heights.append(values.get("height", LENGTH, 0.0))
-    if max(heights) > min(heights):
-        notes.add(HEIGHTS.format(max(heights) - min(heights)))
+            stated.append(values.get("height", LENGTH, 0.0))
+            height_m = stated[-1] if heights else 0.0
+            gas.add_node(name, p_min=low, p_max=None if high == math.inf else high, x=x, y=y, height_m=height_m)
+    if not heights:
+        note_heights_left_out(stated, notes)
     for name, values in nominated.items():
         with at(values.place):
             low, high = values.bounds("pressure", PRESSURE)
@@ -261,7 +269,7 @@ def _add_station(
         before = (inlet.p_min, outlet.p_max)
         tighten(gas, inlet.name, inlet_min, None)
         tighten(gas, outlet.name, None, outlet_max)
-        notes.add("Stations are never shut by the dispatch, so each one always ties its two pressures together.")
+        notes.add(STATIONS)
         if has_bypass and before != (inlet.p_min, outlet.p_max):
             notes.add("The inlet minimum and outlet maximum of these stations hold even while they are bypassed", name)
 

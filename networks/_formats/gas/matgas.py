@@ -4,63 +4,63 @@ from __future__ import annotations
 
 import math
 import os
-from typing import Any, NamedTuple
+from typing import Any, cast
 
 from gridgas.networks._checks import check_number, check_order
 from gridgas.networks._errors import InputError, suggest
 from gridgas.networks._formats.gas.common import (
+    STATIONS,
     VALVES,
     Notes,
     add_fixed_loss,
     add_supply,
     at,
+    check_flags,
     flow_limits,
     least_demand,
-    shown,
+    note_heights_left_out,
     tighten,
     well_prices,
 )
 from gridgas.networks._formats.gas.matgas_tables import Row, named_rows
-from gridgas.networks._formats.gas.matgas_text import Cell, read_statements
+from gridgas.networks._formats.gas.matgas_text import read_statements
+from gridgas.networks._formats.gas.matgas_values import Scale, empty_network
 from gridgas.networks._formats.gas.rounding import close_balances
-from gridgas.networks._gas.elements import Bypass
+from gridgas.networks._gas.elements import Bypass, Station
 from gridgas.networks._gas.network import GasNetwork
 from gridgas.networks._gas.units import ATMOSPHERE_PA, PRESSURE_UNITS
 
-AIR_KG_PER_MOL = 0.02896
-# GasModels' defaults, for a file that leaves these out.
-TEMPERATURE_K, GAS_CONSTANT_J_PER_MOL_K, SPECIFIC_GRAVITY = 288.706, 8.314, 0.6
-SAME_SPEED = 1e-3  # Speeds of sound closer than this share differ by the rounding of the file's properties.
-KM_PER_MILE = 1.609344
 UNLIMITED_FLOW = 1e6  # In kg/s or MMscf/d, far more than the world uses.
 LINKS = ("pipe", "short_pipe", "resistor", "loss_resistor", "valve", "regulator", "compressor")
-# Descriptions, and settings of solution methods or of compressor power, which has its own note.
-_IDLE = ("name", "year", "version", "economic_weighting", "specific_heat_capacity_ratio", "objective_normalization")
+UNLIMITED_MW = 1e6  # Far more than all of the world's compressors take.
+SMALL_MW = 0.1  # A station on a pipeline has more, so a lower limit was probably meant in kW or horsepower.
 
 
-class Scale(NamedTuple):
-    """What one of the file's numbers is worth: in the network's pressure and flow units, in km and in mm."""
-
-    pressure: float
-    flow: float
-    km: float
-    mm: float
-
-
-def read_matgas(path: str | os.PathLike[str], *, price: Any = None, hhv_mj_per_m3: float | None = None) -> GasNetwork:
+def read_matgas(
+    path: str | os.PathLike[str],
+    *,
+    price: Any = None,
+    hhv_mj_per_m3: float | None = None,
+    heights: bool = True,
+    power_limits: bool = True,
+    storage: bool = True,
+) -> GasNetwork:
     """A matgas `.m` file as a network in kg/s and Pa, or in MMscf/d and psia if the file is in US units.
 
     Nodes are named by their id, as text; other elements by table and id, such as "pipe_1" and "receipt_1". `price`,
     one for all receipts or a mapping by receipt, replaces the file's offers. `hhv_mj_per_m3` replaces the heating
-    value that follows from the file's energy factor. `notes` lists what was simplified.
+    value that follows from the file's energy factor. `heights`, `power_limits` and `storage` say whether the
+    junctions' elevations, the compressors' `power_max` and the storage table are read. `notes` lists what was
+    simplified.
     """
+    check_flags(heights=heights, power_limits=power_limits, storage=storage)
     statements, notes = read_statements(path), Notes()
-    tables = named_rows(path, statements, notes)
+    tables = named_rows(path, statements, notes, storage=storage)
     if not tables["junction"]:
         raise InputError(f"{path} has no junctions. Give a matgas file, with an mgc.junction table.")
-    gas, scale = _empty_network(path, statements.values, hhv_mj_per_m3, notes)
+    gas, scale = empty_network(path, statements.values, hhv_mj_per_m3, notes)
 
-    left_out = _add_junctions(gas, tables["junction"], scale, notes)
+    left_out = _add_junctions(gas, tables["junction"], scale, heights, notes)
     highest = max((node.p_max or math.inf for node in gas.nodes.values()), default=math.inf)
     if highest * PRESSURE_UNITS[gas.pressure_unit].pascals < ATMOSPHERE_PA:
         raise InputError(
@@ -84,6 +84,10 @@ def read_matgas(path: str | os.PathLike[str], *, price: Any = None, hhv_mj_per_m
                 row.cells.clear()
             elif row.table in LINKS:
                 _add_link(gas, (name, nodes[0], nodes[1]), row, scale, in_service, notes)
+                if row.table == "compressor":
+                    _limit_power(gas, name, scale.mw * row.number("power_max"), power_limits, notes)
+            elif row.table == "storage":
+                _add_store(gas, name, nodes[0], row, scale, notes)
             elif row.table == "receipt":
                 receipts[name] = row, nodes[0]
             else:
@@ -98,89 +102,10 @@ def read_matgas(path: str | os.PathLike[str], *, price: Any = None, hhv_mj_per_m
     return gas
 
 
-def _empty_network(
-    path: object, values: dict[str, tuple[int, Cell]], hhv: float | None, notes: Notes
-) -> tuple[GasNetwork, Scale]:
-    unread = dict(values)
-
-    def positive(name: str) -> float | None:
-        if name not in values:
-            return None
-        unread.pop(name, None)
-        with at(f"{path}, line {values[name][0]}"):
-            return check_number(values[name][1], name, maximum=1e30, positive=True)
-
-    if "units" not in values:
-        raise InputError(f"{path} does not state its units. Add mgc.units = 'si' or 'usc'.")
-    line, units = unread.pop("units")
-    if (units := str(units).strip().casefold()) not in ("si", "usc"):
-        raise InputError(f"{path}, line {line}: units is {shown(units)}. Choose from 'si', 'usc'.")
-    line, per_unit = unread.pop("is_per_unit" if "is_per_unit" in values else "per_unit", (line, 0.0))
-    if per_unit not in (0, 1):
-        raise InputError(f"{path}, line {line}: is_per_unit is {shown(per_unit)}. Give 0 or 1.")
-    if per_unit and units == "usc":
-        raise InputError(
-            f"{path}, line {line}: the format leaves open which units the bases of a per-unit 'usc' file are in. "
-            "State them in Pa, m and kg/s, with diameters in m, and set mgc.units = 'si'."
-        )
-
-    temperature, constant = positive("temperature") or TEMPERATURE_K, positive("R") or GAS_CONSTANT_J_PER_MOL_K
-    gravity, molar_mass = positive("gas_specific_gravity"), positive("gas_molar_mass")
-    molar_mass = molar_mass or AIR_KG_PER_MOL * (gravity or SPECIFIC_GRAVITY)
-    compressibility, sound = positive("compressibility_factor") or 1.0, positive("sound_speed")
-    bases = {name: positive(f"base_{name}") for name in ("pressure", "length", "flow")}
-    stated_density, energy_factor = positive("standard_density"), positive("energy_factor")
-    with at(path):
-        ideal_sound = math.sqrt(constant * temperature / molar_mass)
-        if sound is None:
-            sound = ideal_sound
-            notes.add(
-                f"The file states no speed of sound, so it is sqrt(R T / M), {sound:.1f} m/s, as in GasModels. "
-                "The compressibility factor plays no part; state mgc.sound_speed to include it."
-            )
-        elif not math.isclose(sound, ideal_sound, rel_tol=SAME_SPEED):
-            notes.add(
-                f"The speed of sound is the file's, {sound:.1f} m/s. Some versions of GasModels ignore it and take "
-                f"sqrt(R T / M), {ideal_sound:.1f} m/s; remove mgc.sound_speed to do the same."
-            )
-        scale = Scale(1.0, 1.0, KM_PER_MILE, 25.4) if units == "usc" else Scale(1.0, 1.0, 1e-3, 1e3)
-        if per_unit:
-            if bases["pressure"] is None or bases["length"] is None:
-                raise InputError("the data are per unit, with no base. Add mgc.base_pressure and mgc.base_length.")
-            if bases["flow"] is None:
-                notes.add("The file states no base flow, so it is the base pressure over the speed of sound.")
-            scale = Scale(bases["pressure"], bases["flow"] or bases["pressure"] / sound, bases["length"] / 1e3, 1e3)
-
-        # GasModels turns standard volumes into mass with this density, whatever density or molar mass is stated.
-        if units == "usc":
-            gravity = gravity or SPECIFIC_GRAVITY
-        ideal = ATMOSPHERE_PA * (AIR_KG_PER_MOL * gravity if gravity else molar_mass) / (constant * temperature)
-        density = ideal if units == "usc" else stated_density or ideal
-        if hhv is None and energy_factor is not None:
-            hhv = 1e-6 / (energy_factor * scale.flow) * density / (stated_density or ideal)
-            if not 3 <= hhv <= 150:
-                raise InputError(f"energy_factor implies {hhv:g} MJ/m3. Mend it (m3 per J), or give hhv_mj_per_m3.")
-        gas = GasNetwork(
-            *(("MMscf/d", "psia") if units == "usc" else ("kg/s", "Pa")),
-            molar_mass_g_per_mol=1000 * molar_mass,
-            temperature_k=temperature,
-            compressibility=compressibility,
-            density_kg_per_m3=density,
-            sound_speed_m_per_s=sound,
-        )
-    if hhv is None:
-        notes.add(f"The file has no heating value and none was given, so it is {gas.hhv_mj_per_m3:g} MJ/m3.")
-    else:
-        gas.hhv_mj_per_m3 = check_number(hhv, "hhv_mj_per_m3", positive=True)
-    for name in unread:
-        if name not in _IDLE and not name.startswith("base_"):
-            notes.add("These values are not modelled", name)
-    return gas, scale
-
-
-def _add_junctions(gas: GasNetwork, rows: list[Row], scale: Scale, notes: Notes) -> set[str]:
+def _add_junctions(gas: GasNetwork, rows: list[Row], scale: Scale, heights: bool, notes: Notes) -> set[str]:
     """Returns the junctions that are out of service."""
     left_out: set[str] = set()
+    elevations = []
     for row in rows:
         with at(row.place):
             if (name := row.label("id")) in gas.nodes or name in left_out:
@@ -194,7 +119,13 @@ def _add_junctions(gas: GasNetwork, rows: list[Row], scale: Scale, notes: Notes)
             places = [row.cells.pop(axis, None) for axis in ("lon", "lat")]
             x, y = (place if isinstance(place, float) and math.isfinite(place) else None for place in places)
             fixed = nominal if row.choice("junction_type") else None
-            gas.add_node(name, p_min=low, p_max=None if high == math.inf else high, p_fixed=fixed, x=x, y=y)
+            elevations.append(row.number("elevation", 0.0))
+            p_max, height_m = None if high == math.inf else high, elevations[-1] if heights else 0.0
+            gas.add_node(name, p_min=low, p_max=p_max, p_fixed=fixed, x=x, y=y, height_m=height_m)
+    if not heights:
+        note_heights_left_out(elevations, notes)
+    elif any(elevations) and scale.km != 1e-3:
+        notes.add("Elevations are read in m, although the file's lengths are in another unit.")
     return left_out
 
 
@@ -241,23 +172,61 @@ def _add_link(
     elif row.table == "regulator":
         least, most = row.number("reduction_factor_min"), row.number("reduction_factor_max")
         gas.add_regulator(*ends, min_ratio=least, max_ratio=most, bypass=_bypass(low, most < 1), **limits)
-        notes.add("Regulators are never shut by the dispatch, so each one always ties its two pressures together.")
+        notes.add(STATIONS)
     else:
         least, most = row.number("c_ratio_min"), row.number("c_ratio_max")
         max_ratio = None if most == math.inf else most
+        two_way = low < 0 and mode == 0
+        bypass = least <= 1 if two_way else _bypass(low, least > 1)
         gas.add_compressor(
-            *ends, min_ratio=max(least, 1.0), max_ratio=max_ratio, bypass=_bypass(low, least > 1), **limits
+            *ends, min_ratio=max(least, 1.0), max_ratio=max_ratio, bypass=bypass, two_way=two_way, **limits
         )
         pressures("inlet_", inlet)
         pressures("outlet_", outlet)
-        for column in ("power_max", "operating_cost"):
-            row.optional(column)  # The next note covers them.
-        notes.add("Compressors burn no fuel and cost nothing to run, and their power limits are not enforced", name)
+        row.optional("operating_cost")  # The next note covers it.
+        notes.add("Compressors burn no fuel and cost nothing to run, unless they are given an efficiency", name)
+        notes.add(STATIONS)
         if least < 1:
             notes.add("Compressors never lower the pressure, so a least ratio below 1 is raised to 1", name)
-        if low < 0 and mode == 0:
-            notes.add("These compressors pass reverse flow at equal pressure, and do not compress it", name)
     gas.links[name].open = in_service
+
+
+def _limit_power(gas: GasNetwork, name: str, limit_mw: float, enforced: bool, notes: Notes) -> None:
+    """A limit beyond the compressor's greatest flow and ratio is dropped, as it would only slow a dispatch."""
+    station = cast(Station, gas.links[name])
+    most_mw = gas.compression_mw(max(map(abs, station.flow_range)), station.max_ratio or math.inf)
+    if not limit_mw < min(most_mw, UNLIMITED_MW):
+        return
+    if not enforced:
+        notes.add("The power limits of these compressors are left out", name)
+        return
+    station.max_power_mw = check_number(limit_mw, "power_max, in MW,", 0)
+    if gas.flow_unit == "MMscf/d":
+        notes.add("Power limits are read in horsepower. GasModels converts them as if they were flows.")
+    if limit_mw < SMALL_MW:
+        notes.add(
+            f"These compressors are limited to under {SMALL_MW:g} MW, so they can hardly work. Check the unit of "
+            "power_max, or leave the limits out with power_limits=False",
+            name,
+        )
+
+
+def _add_store(gas: GasNetwork, name: str, node: str, row: Row, scale: Scale, notes: Notes) -> None:
+    inward, outward = (
+        scale.flow * check_number(row.number(column), column, 0)
+        for column in ("flow_injection_rate_max", "flow_withdrawal_rate_max")
+    )
+    gas.add_well(name, node, min_flow=0.0 - inward, max_flow=outward, price=0.0)
+    held = row.number("initial_field_capacity_percent") * row.number(
+        "total_field_capacity"
+    )  # A share, despite its name.
+    usable = scale.quantity * max(held - row.number("base_gas_capacity"), 0.0)
+    lasts = f" (empty after {usable / (outward * gas.quantity_per_hour):.3g} h at its full rate)" if outward else ""
+    notes.add(
+        "These stores are wells that give and take gas for nothing, whatever they hold, as in GasModels' steady "
+        "problems. To count a store's gas, read with storage=False and add the plugin GasStorage",
+        name + lasts,
+    )
 
 
 def _bypass(min_flow: float, always_works: bool) -> Bypass:

@@ -29,6 +29,12 @@ COLUMNS = {
     "receipt": ("id junction_id injection_min injection_max injection_nominal is_dispatchable status", "offer_price"),
     "delivery": (_WITHDRAWAL, "bid_price name"),
     "transfer": (_WITHDRAWAL, "bid_price offer_price exchange_point_name"),
+    "storage": (
+        "id junction_id well_diameter well_depth well_friction_factor reservoir_p_max base_gas_capacity "
+        "total_field_capacity initial_field_capacity_percent reduction_factor_max c_ratio_max status "
+        "flow_injection_rate_min flow_injection_rate_max flow_withdrawal_rate_min flow_withdrawal_rate_max",
+        "name owner_name",
+    ),
 }
 _DESCRIPTIVE = ("name", "edi_id", "num_spatial_discretization_points")
 
@@ -66,9 +72,10 @@ class Row:
                 notes.add("These columns are not modelled", f"{self.table}.{column}")
 
 
-def named_rows(path: object, statements: Statements, notes: Notes) -> dict[str, list[Row]]:
+def named_rows(path: object, statements: Statements, notes: Notes, *, storage: bool = False) -> dict[str, list[Row]]:
+    read = [name for name in COLUMNS if name != "storage" or (storage and _has_reservoirs(statements))]
     for name, (line, _) in statements.values.items():
-        if name in COLUMNS:
+        if name in read:
             raise InputError(f"{path}, line {line}: {name} is one value. Give a table in square brackets.")
     for name, table in statements.tables.items():
         if name in ("producer", "consumer"):
@@ -76,10 +83,16 @@ def named_rows(path: object, statements: Statements, notes: Notes) -> dict[str, 
                 f"{path}, line {table.line}: {name} belongs to the format before matgas, whose units differ. "
                 "Convert the file to matgas, with receipt and delivery tables."
             )
-        if table.rows and name.removesuffix("_data") not in COLUMNS and name != "sources":
+        if table.rows and name.removesuffix("_data") not in read and name != "sources":
             count = f"{len(table.rows)} row{'s' * (len(table.rows) > 1)}"
             notes.add("These tables are not modelled", f"{name} ({count})")
-    return {name: _rows(path, name, statements.tables) for name in COLUMNS}
+    return {name: _rows(path, name, statements.tables) for name in read}
+
+
+def _has_reservoirs(statements: Statements) -> bool:
+    """Whether there is a storage table with all of its columns. A narrower one is named in the notes, and left out."""
+    table = statements.tables.get("storage")
+    return table is not None and all(len(cells) >= len(COLUMNS["storage"][0].split()) for _, cells in table.rows)
 
 
 def _rows(path: object, name: str, tables: dict[str, Table]) -> list[Row]:

@@ -13,11 +13,20 @@ import pandas as pd
 
 from gridgas.networks._checks import check_number
 from gridgas.networks._errors import InfeasibleError, InputError, SolverError
-from gridgas.networks._formats.gas.common import HEIGHTS, Notes, add_supply, at, least_demand, listing, well_prices
-from gridgas.networks._formats.gas.pandapipes_fluid import Record, empty_network, working_pressure
+from gridgas.networks._formats.gas.common import (
+    Notes,
+    add_supply,
+    at,
+    check_flags,
+    least_demand,
+    listing,
+    note_heights_left_out,
+    well_prices,
+)
+from gridgas.networks._formats.gas.pandapipes_fluid import Record, empty_network, gauge_offset, working_pressure
 from gridgas.networks._formats.gas.rounding import NOISE, close_balances
 from gridgas.networks._gas import pressure_rules, topology
-from gridgas.networks._gas.elements import Station
+from gridgas.networks._gas.elements import HIGHEST_M, Station
 from gridgas.networks._gas.flow import GasFlow
 from gridgas.networks._gas.network import GasNetwork
 from gridgas.networks._gas.units import rough_friction
@@ -28,23 +37,29 @@ AT_JUNCTIONS = ("ext_grid", "source", "sink", "mass_storage")
 
 
 def from_pandapipes(
-    net: Any, *, price: Any = None, hhv_mj_per_m3: float | None = None, compressibility: float | None = None
+    net: Any,
+    *,
+    price: Any = None,
+    hhv_mj_per_m3: float | None = None,
+    compressibility: float | None = None,
+    heights: bool = True,
 ) -> GasNetwork:
     """A pandapipes gas net as a network in kg/s and barg. The net is not changed.
 
     Nodes are named by their index, as text; other elements by table and index, such as "pipe_0". External grids hold
     their pressure, supply without limit and take any surplus unpaid; sources and sinks keep their flow. `price` is per
     kg: one for all external grids and sources, or a mapping by name. Pressure limits come from the extra junction
-    columns `min_p_bar` and `max_p_bar`. The heating value and compressibility default to the fluid's. `notes` lists
-    what was simplified.
+    columns `min_p_bar` and `max_p_bar`. The heating value and compressibility default to the fluid's. With
+    `heights=False` the network is level, and at sea level. `notes` lists what was simplified.
     """
+    check_flags(heights=heights)
     if not isinstance(net, Mapping) or not isinstance(net.get("junction"), pd.DataFrame):
         raise InputError(f"net is a {type(net).__name__} with no junction table. Give a pandapipes net.")
     try:
-        gas = _convert(net, price, hhv_mj_per_m3, compressibility, None)
+        gas = _convert(net, price, hhv_mj_per_m3, compressibility, None, heights)
         state = _own_flow(gas) if compressibility is None else None
         if state and (pressure := working_pressure(gas, state)) is not None:
-            gas = _convert(net, price, hhv_mj_per_m3, None, pressure)
+            gas = _convert(net, price, hhv_mj_per_m3, None, pressure, heights)
     except KeyError as error:
         raise InputError(f"The pandapipes net lacks {error}. Update it with pandapipes.convert_format.") from None
     _keep_running(gas)
@@ -87,7 +102,9 @@ def _keep_running(gas: GasNetwork) -> None:
         )
 
 
-def _convert(net: Any, price: Any, hhv: float | None, compressibility: float | None, barg: float | None) -> GasNetwork:
+def _convert(
+    net: Any, price: Any, hhv: float | None, compressibility: float | None, barg: float | None, heights: bool
+) -> GasNetwork:
     notes = Notes()
     _refuse_unknown(net, notes)
     junctions = _records(net, "junction")
@@ -119,6 +136,9 @@ def _convert(net: Any, price: Any, hhv: float | None, compressibility: float | N
         del tables["ext_grid"][name]
 
     gas = empty_network(net, junctions, tables["ext_grid"], hhv, compressibility, barg, notes)
+    if not heights:
+        note_heights_left_out([row["height_m"] for row in junctions.values()], notes)
+        junctions = {index: row | {"height_m": 0.0} for index, row in junctions.items()}
     _add_junctions(gas, net, junctions, tables["ext_grid"], notes)
     _add_pipes(gas, tables["pipe"], tables["valve"], notes)
     for table in LINKS[1:]:
@@ -167,21 +187,22 @@ def _add_junctions(
     for name, row in ext_grids.items():
         held[row["junction"]].append(check_number(row["p_bar"], f"pandapipes {name}: p_bar"))
     for index, row in junctions.items():
-        given = {"p_min": row.get("min_p_bar"), "p_max": row.get("max_p_bar")}
-        given |= {axis: places.get(index, {}).get(axis) for axis in "xy"}
-        fields = {field: value for field, value in given.items() if not pd.isna(value)}
+        with at(f"pandapipes junction {index}"):
+            height_m = check_number(row["height_m"], "height_m", -HIGHEST_M, HIGHEST_M)
+            gauges = {"p_min": row.get("min_p_bar"), "p_max": row.get("max_p_bar")}
+            gauges["p_fixed"] = fmean(held[index]) if held[index] else None
+            fields = {f: check_number(p, f) + gauge_offset(height_m) for f, p in gauges.items() if not pd.isna(p)}
+        fields |= {axis: place for axis in "xy" if not pd.isna(place := places.get(index, {}).get(axis))}
         if len(set(held[index])) > 1:
             notes.add("Several external grids hold these junctions, which take the mean of their pressures", index)
         with at("pandapipes"):
-            gas.add_node(str(index), p_fixed=fmean(held[index]) if held[index] else None, **fields)
+            gas.add_node(str(index), height_m=height_m, **fields)
     if all(node.p_min is None for node in gas.nodes.values()):
         notes.add("No junction has a min_p_bar, so pressures may fall as far as a vacuum.")
-    heights = [row["height_m"] for row in junctions.values()]
-    if max(heights) > min(heights):
-        notes.add(HEIGHTS.format(max(heights) - min(heights)))
-    if any(heights):
+    if any(node.height_m for node in gas.nodes.values()):
         notes.add(
-            "Gauge pressures are over the atmosphere at sea level, where pandapipes takes it at each junction's height."
+            "Gauge pressures are over the atmosphere at sea level, where pandapipes takes it at each junction's "
+            "height. The net's pressures are converted, so they read about 0.012 bar less for each 100 m of height."
         )
 
 
@@ -235,7 +256,8 @@ def _add_control(gas: GasNetwork, table: str, name: str, row: Record, notes: Not
             f"Control its to_junction, {row['to_junction']}, instead."
         )
     else:
-        gas.add_regulator(*ends, p_out=row["controlled_p_bar"])
+        offset = gauge_offset(gas.nodes[ends[2]].height_m) if ends[2] in gas.nodes else 0.0
+        gas.add_regulator(*ends, p_out=check_number(row["controlled_p_bar"], "controlled_p_bar") + offset)
         notes.add(
             "Unlike in pandapipes, pressure controls cannot raise the pressure or pass gas backwards",
             name,

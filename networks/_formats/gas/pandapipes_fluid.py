@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from statistics import fmean
 from typing import Any
 
@@ -16,6 +17,8 @@ from gridgas.networks._gas.network import GasNetwork
 from gridgas.networks._gas.units import ATMOSPHERE_PA, GAS_CONSTANT_J_PER_MOL_K
 
 NORMAL_TEMPERATURE_K = 273.15
+# The standard atmosphere, which pandapipes uses: it cools with height, and its pressure is a power of its temperature.
+COOLING_PER_M, BAROMETRIC_EXPONENT = 0.0065 / 288.15, 5.255
 
 Record = dict[str, Any]
 
@@ -70,9 +73,17 @@ def empty_network(
     )
 
 
+def gauge_offset(height_m: float) -> float:
+    """What to add to a gauge pressure over the atmosphere at this height, in bar, for one over that at sea level."""
+    return ATMOSPHERE_PA / 1e5 * (math.pow(1 - COOLING_PER_M * height_m, BAROMETRIC_EXPONENT) - 1)
+
+
 def working_pressure(gas: GasNetwork, state: GasFlow) -> float | None:
     """The pipes' mean pressure in this state, weighted by their losses, if they have any."""
-    p = (state.pressure - gas.vacuum).to_dict()
-    ends = [(p[e.from_node], p[e.to_node]) for e in gas.links.values() if isinstance(e, Pipe) and e.open]
-    losses = [abs(inlet**2 - outlet**2) for inlet, outlet in ends]
+    p, pipes = (
+        (state.pressure - gas.vacuum).to_dict(),
+        [e for e in gas.links.values() if isinstance(e, Pipe) and e.open],
+    )
+    ends = [(p[pipe.from_node], p[pipe.to_node]) for pipe in pipes]
+    losses = [(state.flow[pipe.name] / pipe.weymouth) ** 2 for pipe in pipes]
     return fmean([fmean(pair) for pair in ends], losses) + gas.vacuum if any(losses) else None
