@@ -210,7 +210,7 @@ def _replace_delivery(gas: GasNetwork, delivery: Delivery, fuels: list[Fuel], no
         return junction
     # As part of the network, a shared limit also holds after an outage, and with any choice of plugins.
     place = gas.nodes[junction]
-    gas.add_node(name, p_min=place.p_min, p_max=place.p_max, x=place.x, y=place.y)
+    gas.add_node(name, p_min=place.p_min, p_max=place.p_max, x=place.x, y=place.y, height_m=place.height_m)
     gas.add_short_pipe(name, junction, name, min_flow=low, max_flow=high if high < math.inf else None)
     notes.add("These deliveries are nodes, each behind a short pipe that holds its units to its limits", name)
     return name

@@ -173,6 +173,8 @@ DRIFT_COST = 0.3
 """A cost, per unit of weight, on columns with one bound. It keeps the barrier from pushing free ones far away."""
 MEMBER_COST, OVERLAP_COSTS, OVERLAP = 1e-2, (0.0, 1.0, 30.0, 1e3, 3e4), 2e-2
 """The cost on each member of a pair; those on its product, in turn; and the smaller member's size that will do."""
+LEAST_OVERLAP = 1e-4
+"""The smaller member's size that will do even where overlap saves much. A landing then moves the cost by little."""
 LEAST_SHIFT, MOST_SHIFT, SHIFT_SKEW = 1e-8, 1e-2, 100.0
 """The shift of the Newton matrix, from the root of the machine's precision; and how it is moved off exact rows."""
 RUINED = 1e-4

@@ -54,11 +54,16 @@ class Interior:
         unit, pairs, linear = self._units.column, program.pairs, self._objective.linear.copy()
         linear[pairs] += limits.MEMBER_COST * self._units.money / unit[pairs]
         stages: list[Stage] = [partial(_approach, mu=mu, effort=effort) for mu in (limits.ROUGH_MU, limits.CHOOSING_MU)]
+        before = math.inf
         for overlap_cost in limits.OVERLAP_COSTS:
             blocks = Blocks(replace(self._objective, linear=linear), self._units, pairs, overlap_cost)
             start, mu = self._solve(blocks, partial(exact, program), start, mu, stages, effort), limits.ROUGH_MU
-            if (start.x / unit)[pairs].min(axis=1).max(initial=0) <= limits.OVERLAP:
+            overlap, rise = (start.x / unit)[pairs].min(axis=1).max(initial=0), start.value - before
+            # While the cost still rises with the charge, even a small overlap is worth much, and has to go.
+            settled = rise <= max(effort.gap, limits.LARGE_GAP) * self._objective.size(start.x)
+            if overlap <= (limits.OVERLAP if settled else limits.LEAST_OVERLAP):
                 break
+            before = start.value
         return start
 
     def land(self, program: Program, start: Point, mu: float, effort: Effort) -> Point:
