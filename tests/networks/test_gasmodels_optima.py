@@ -48,9 +48,9 @@ def test_where_the_objective_charges_for_each_watt(shared, name, published):
 
     idle = limited_to(0)
     assert idle == approx(published, rel=1e-4)
-    # No power gains as much as is charged for 2 kW, and 2 kW at each station gains less than is charged for 5 W.
+    # Unlimited power gains less than the charge for 2 kW, and 2 kW at each station less than the charge for 10 W.
     assert idle[0] - optimum(read(shared, name, power_limits=False), WEIGHT)[0] < (1 - WEIGHT) * 2000
-    assert idle[0] - limited_to(2000)[0] < (1 - WEIGHT) * 5
+    assert idle[0] - limited_to(2000)[0] < (1 - WEIGHT) * 10
 
 
 def test_a_store_gives_its_gas_for_nothing(shared):

@@ -191,7 +191,8 @@ def _add_junctions(
             height_m = check_number(row["height_m"], "height_m", -HIGHEST_M, HIGHEST_M)
             gauges = {"p_min": row.get("min_p_bar"), "p_max": row.get("max_p_bar")}
             gauges["p_fixed"] = fmean(held[index]) if held[index] else None
-            fields = {f: check_number(p, f) + gauge_offset(height_m) for f, p in gauges.items() if not pd.isna(p)}
+            offset = gauge_offset(height_m)
+            fields: Record = {field: check_number(p, field) + offset for field, p in gauges.items() if not pd.isna(p)}
         fields |= {axis: place for axis in "xy" if not pd.isna(place := places.get(index, {}).get(axis))}
         if len(set(held[index])) > 1:
             notes.add("Several external grids hold these junctions, which take the mean of their pressures", index)
