@@ -1,7 +1,8 @@
-"""When a system has no schedule, whether it would have one if the dispatch could switch valves and stations."""
+"""What else to say when a system has no schedule: whether switching would give one, and what the proof assumed."""
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,59 +10,72 @@ import numpy as np
 from gridgas.core import InfeasibleError, InputError
 from gridgas.core._model.candidate import Hooks
 from gridgas.core._model.labels import spans
+from gridgas.core._model.periods.horizon import Horizon
 from gridgas.core._model.problem import Problem
+from gridgas.core._routes.dispatch import route
+from gridgas.core._routes.settings import Settings
 from gridgas.core._solver.effort import Effort, OutOfTime
 from gridgas.core._solver.limits import FEW_CURVES
 from gridgas.core._solver.minimise import minimise
 from gridgas.core._solver.program import Infeasible, Objective, Stalled
 from gridgas.core._system import System
-from gridgas.plugins import Switching
-from gridgas.plugins._gas.states import SHUT
-from gridgas.plugins._gas.switching import chosen
+from gridgas.networks import Station
+from gridgas.plugins import Pipes, Switching
+from gridgas.plugins._gas.states import SHUT, chosen
+from gridgas.plugins._gas.stations.compression import has_power
 
 MOST_LINK_PERIODS = 300  # Beyond this, only the first period that fails is tried, so that the error comes soon.
 NODES, GAP = 200, 0.3  # A few switches too many do no harm in a hint.
 
 
-def switching_advice(system: System, error: InfeasibleError, seconds: float) -> str | None:
-    gas, horizon = system.gas, system._horizon
-    if gas is None or "pipes" not in system.plugins or any(isinstance(p, Switching) for p in system.plugins.values()):
-        return None
-    if not any(link.kind in ("valve", "compressor", "regulator") for link in gas.links.values()):
-        return None
-    scope = "A schedule exists"
-    if len(horizon.whole) > 1 and len(gas.links) * len(horizon.whole) > MOST_LINK_PERIODS:
-        first = int(
-            min(
-                horizon.whole.get_indexer(
-                    [] if error.explanation is None else error.explanation["period"].dropna().tolist()
-                ),
-                default=0,
-            )
-        )
-        horizon, scope = (
-            replace(horizon, window=slice(first, first + 1)),
-            f"A schedule for {spans([first], horizon.whole)} alone exists",
-        )
-    trial = system.copy()
-    trial._plugins["switching"] = Switching(cost=1)
-    try:
-        problem = trial._compiler()(horizon, {})
-        switches = Objective.of(np.asarray(problem.costs["switching"][0].matrix.sum(axis=0)))
-        effort, small = Effort(GAP, seconds, NODES, proving=False), len(problem.program.curves) <= FEW_CURVES
-        problem.load(minimise(Hooks(problem).program, switches, effort, restart=small).point.x)
-    except (Infeasible, Stalled, OutOfTime, InputError):
-        return None
+def advice(system: System, settings: Settings, error: InfeasibleError, seconds: float) -> list[str]:
+    """Lines to add to the error."""
+    if system.gas is None or not isinstance(system.plugins.get("pipes"), Pipes):
+        return []
+    links, lines = system.gas.links.values(), []
+    switched = any(isinstance(plugin, Switching) for plugin in system.plugins.values())
+    horizon = _periods_to_try(system, error, len(links))
+    if switched or any(isinstance(link, Station) and has_power(link) for link in links):
+        with suppress(InputError):
+            lines.append(system._compiler()(horizon, {}).assembly.parts["pipes"].block.network.ranges.caveat())
+    if not switched and any(link.kind == "valve" or isinstance(link, Station) for link in links):
+        with suppress(Infeasible, Stalled, OutOfTime, InputError):
+            lines.append(_switching(system, settings, horizon, seconds))
+    return [line for line in lines if line]
+
+
+def _periods_to_try(system: System, error: InfeasibleError, links: int) -> Horizon:
+    horizon = system._horizon
+    if links * len(horizon.whole) <= MOST_LINK_PERIODS or (
+        any(isinstance(plugin, Switching) and plugin.constant for plugin in system.plugins.values())
+    ):
+        return horizon
+    failing = [] if error.explanation is None else error.explanation["period"].dropna().tolist()
+    first = int(min(horizon.whole.get_indexer(failing), default=0))
+    return replace(horizon, window=slice(first, first + 1))
+
+
+def _switching(system: System, settings: Settings, horizon: Horizon, seconds: float) -> str | None:
+    """Look for the schedule with the fewest switches."""
+    problem = system.copy().add(Switching(cost=1))._compiler()(horizon, {})
+    switches = Objective.of(np.asarray(problem.costs["switching"][0].matrix.sum(axis=0)))
+    effort, small = Effort(GAP, seconds, NODES, proving=False), len(problem.program.curves) <= FEW_CURVES
+    problem.load(minimise(Hooks(problem).program, switches, effort, restart=small).point.x)
     if not (moves := _moves(problem)):
         return None
-    return (
-        f"{scope} with {' and '.join(moves)}. Add the plugin Switching() to let the dispatch set valves and stations."
-    )
+    alone = f" for {spans([0], horizon.index)} alone" * (len(horizon.index) < len(horizon.whole))
+    remedy = "Add the plugin Switching() to let the dispatch set valves and stations"
+    try:
+        route(problem, settings)
+    except InputError:
+        remedy += ', and use mode="combined"'
+    return f"A schedule{alone} exists with {' and '.join(moves)}. {remedy}."
 
 
 def _moves(problem: Problem) -> list[str]:
     """The links that are not as the network has them, in some period in which they are in service."""
-    part, moved = problem.assembly.parts["switching"], {"shut": [], "opened": []}  # type: ignore[var-annotated]
+    part = problem.assembly.parts["switching"]
+    moved: dict[str, list[str]] = {"shut": [], "opened": []}
     for name, link in part.block.links.items():
         periods = zip(part.block.states[name], part.model.in_service("link", name), strict=True)
         if any(live and (chosen(states) == SHUT) == link.open for states, live in periods):

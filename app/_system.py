@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import gridgas.plugins as plugins
-from gridgas._advice import switching_advice
+from gridgas._advice import advice
 from gridgas._progress import reporting
 from gridgas._result import Result
 from gridgas.core import InfeasibleError, Plugin, _system
@@ -57,8 +57,8 @@ class System(_system.System):
             with reporting(progress) as listener:
                 result: Result = self._solve(settings, listener, lambda plain: Result(**vars(plain)))
         except InfeasibleError as error:
-            if advice := switching_advice(self, error, deadline - time.monotonic()):
-                error.args = (f"{error}\n{advice}", *error.args[1:])
+            lines = advice(self, settings, error, deadline - time.monotonic())
+            error.args = ("\n".join([str(error), *lines]), *error.args[1:])
             raise
         return result
 

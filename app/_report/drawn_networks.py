@@ -12,6 +12,7 @@ from gridgas._report.chart import View, element, text
 from gridgas._report.chart_limits import CLOSE, CLOSE_SHARE, OUT, gas_table, loading, state
 from gridgas._report.placement import place
 from gridgas._views.availability import branch_limits_mw, link_limits
+from gridgas._views.stations import switched_states
 
 MOST_ARROWS = 300
 _BLUES = [[0, "#d6e6f5"], [0.5, "#5a9bd4"], [1, "#0b2f5e"]]
@@ -106,7 +107,7 @@ def _gas(view: View) -> Network | None:
     result = view.result
     if (nodes := result.networks.get("gas_nodes")) is None or not len(nodes):
         return None
-    links, units = result.networks["gas_links"], result.units
+    links, units, switched = result.networks["gas_links"], result.units, switched_states(result)
     start, end = (nodes.index.get_indexer(links[column]) for column in ("from_node", "to_node"))
     points, own = place(nodes[["x", "y"]].to_numpy(), start, end)
     pressure = gas_table(view, "pressure", nodes.index)
@@ -128,7 +129,7 @@ def _gas(view: View) -> Network | None:
         end=end,
         link_names=[
             f"{element(link.kind.replace('_', ' '), link.Index)}, {text(link.from_node)} to {text(link.to_node)}"
-            + ("" if link.open else " (closed)")
+            + (" (switched)" if link.Index in switched else "" if link.open else " (closed)")
             for link in links.itertuples()
         ],
         flow=gas_table(view, "flow", links.index),

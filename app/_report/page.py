@@ -23,7 +23,9 @@ from gridgas._report.plot import FIGURES
 from gridgas._views.availability import outage_sentences
 from gridgas._views.catalogue import Entry, label_text, plugin_unit
 from gridgas._views.kinds import added_by_kind, grouped
+from gridgas._views.stations import switching_sentences
 from gridgas._views.summary import (
+    compressor_sentences,
     energy_rows,
     figure,
     limit_sentences,
@@ -67,6 +69,8 @@ def report(result: Result, title: str) -> str:
     }
     sections["Reserve products"] = _list(reserve_sentences(result))
     sections["Out of service"] = _list(outage_sentences(result, 4 * MOST_ROWS))
+    sections["Switched links"] = _list(switching_sentences(result, 4 * MOST_ROWS))
+    sections["Compressors"] = _list(compressor_sentences(result))
     sections["What binds"] = _binding(result)
     groups = grouped(result, [name for name, tables in result.plugins.items() if tables])
     sections["Plugins"] = "".join(_group(view, title, names, drawn) for title, names in groups.items())

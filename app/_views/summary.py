@@ -14,6 +14,7 @@ from gridgas._views.fuels import OTHER_UNITS, energy_given_and_taken
 from gridgas._views.kinds import added_by_kind
 from gridgas._views.printable import printable
 from gridgas._views.reserves import reserve_products
+from gridgas._views.stations import compressor_work, switching_sentences
 from gridgas._views.totals import gas_quantity, over_time, quantity_per_hour, resources
 from gridgas.core._answer.result import Result
 from gridgas.core._model.labels import sentences
@@ -39,6 +40,8 @@ def summary(result: Result) -> str:
         "Reserve products": _reserves(result),
         "Out of service": _wrapped(outage_sentences(result, MOST)),
         "Gas": _gas(result),
+        "Switched links": _wrapped(switching_sentences(result, MOST)),
+        "Compressors": _wrapped(compressor_sentences(result)),
         "CO2": _co2(result),
         "Other totals": _others(result),
         "What binds": _binding(result),
@@ -183,6 +186,14 @@ def _gas(result: Result) -> list[str]:
     }
     held = added_by_kind(result, stores)
     return lines + [_line(f"in store at the end: {name}", figure(amount), unit) for name, amount in held.items()]
+
+
+def compressor_sentences(result: Result) -> list[str]:
+    lines = [
+        f"{work.Index}: {figure(work.mwh)} MWh, at up to {figure(work.mw)} MW and a ratio of up to {work.ratio:.3f}"
+        for work in compressor_work(result).itertuples()
+    ]
+    return lines[:MOST] + [f"and {len(lines) - MOST} more"] * (len(lines) > MOST)
 
 
 def _co2(result: Result) -> list[str]:

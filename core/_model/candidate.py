@@ -193,6 +193,8 @@ class Hooks:
         finally:
             self._final = None
         self.refuse_edits()
+        for part in self.problem.assembly.parts.values():
+            part.relations.audit(Candidate(self, part, values))
 
     def key(
         self, part: Part, name: str, element: Any, t: int | None, about: Description | None = None
@@ -228,10 +230,8 @@ class Hooks:
         if parts:
             self.problem.load(values.x)
         for part in parts:
-            curves = len(part.relations.derived)
+            known = len(part.relations.derived)
             with blaming(part.name):
                 getattr(part.plugin, hook)(part.block, part.model, Candidate(self, part, values))
-            if (
-                len(part.relations.derived) > curves
-            ):  # The routes read these again, so this edit cannot wait for the end.
+            if len(part.relations.derived) > known:  # The routes read these again, so this cannot wait for the end.
                 self.refuse_edits()

@@ -92,8 +92,12 @@ def period_axis(component: Any, periods: range) -> int | None:
 
 
 def limit_table(entries: Iterable[tuple[Any, ...]], index: pd.Index) -> pd.DataFrame:
-    """Entries as a table, with the periods' own labels, and `excess` for how far each value is past its limit."""
+    """Entries as a table, with the periods' own labels, and `excess` for how far each value is past its limit.
+
+    A limit that displays as NaN does not apply, and is left out.
+    """
     table = pd.DataFrame(list(entries), columns=LIMIT_COLUMNS, dtype=object).astype({"value": float, "limit": float})
+    table = table[table["limit"].notna() | (table["constraint"] == "audit")].reset_index(drop=True)
     labels = list(index)
     table["period"] = pd.Series([None if t is None else labels[t] for t in table["period"]], dtype=object)
     beyond = (table["value"] - table["limit"]).where(table["side"] == "max", table["limit"] - table["value"])

@@ -255,7 +255,7 @@ class Model:
         """Say what a variable or constraint measures, for tables and explanations.
 
         `kind` is what its index names ("gas node"), and `display` turns its value into `unit` if it is not in it:
-        one function, or a mapping with one for each index.
+        one function, or a mapping with one for each index. It returns NaN where the limit does not apply.
         `listed=False` keeps it out of `result.binding`, for rows that are tight whenever a device is idle.
         """
         self._assembly.descriptions[id(component)] = Description(quantity, unit, kind, display, listed)

@@ -81,6 +81,7 @@ class Problem:
                 self.power[part.name] = self._injected(part.power, "an injection of power")
                 self.gas[part.name] = self._injected(part.gas, "an injection of gas")
                 self.costs[part.name] = self._cost(part)
+                part.relations.check_ranges()
                 curves += [(*self.columns(curve[:2]), curve.scale) for curve in part.relations.curves]
                 pairs += [self.columns(pair) for pair in part.pairs]
                 for scalar in (scalar for pair in part.pairs for scalar in pair if bounds_of(scalar)[0] < 0):
@@ -141,7 +142,7 @@ class Problem:
 
     @cached_property
     def column_periods(self) -> Indices:
-        """Each column's period, or -1. One that a nonlinear relation adds has that of the relation's variable."""
+        """Each column's period, or -1. One that a nonlinear relation adds has the latest of the relation's variables."""
         period = np.full(self.width, -1)
         for variable in self.variables:
             if variable.family.period_axis is not None:
@@ -149,8 +150,8 @@ class Problem:
                 period[variable.start : variable.start + len(found)] = found
         period[self.probes[:, 0]] = self.probes[:, 1] % self.periods
         for part in self.assembly.parts.values():
-            for variable, source in part.relations.derived:
-                period[self._column[id(variable)]] = period[self._column[id(source)]]
+            for variable, sources in part.relations.derived:
+                period[self._column[id(variable)]] = period[self.columns(sources)].max()
         return period
 
     def column_tags(self, columns: Indices) -> list[Tag]:

@@ -6,11 +6,12 @@ from typing import Any
 
 from gridgas.core import Candidate, InfeasibleError, InputError, Model, Plugin, SolverError, register
 from gridgas.networks import Station
+from gridgas.plugins._gas.flow_audit import NO_FLOW_MW
 from gridgas.plugins._gas.hydraulics import Hydraulics
 from gridgas.plugins._gas.pipes import recomputed
 from gridgas.plugins._gas.states import REVERSED, RUNNING
-from gridgas.plugins._gas.station_tables import NO_FLOW_MW, check_power, publish_stations
-from gridgas.plugins._gas.stations import add_stations
+from gridgas.plugins._gas.stations.audit import check_power, publish_stations
+from gridgas.plugins._gas.stations.rows import add_stations
 
 
 @register("compressors")

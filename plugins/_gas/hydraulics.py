@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
-import copy
 import math
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import replace
+from collections.abc import Callable
 from typing import Any
 
 import networkx as nx
-import pandas as pd
 import pyomo.environ as pyo
 
-from gridgas.core import Candidate, Model
-from gridgas.networks import GasFlow, GasNetwork, Link, Pipe, Station
+from gridgas.core import Model
+from gridgas.networks import GasNetwork, Link, Pipe, Station
 from gridgas.plugins._fields import finite, index_set
-from gridgas.plugins._gas import ranges
-from gridgas.plugins._gas.states import BYPASSED, OPEN, SHUT
-from gridgas.plugins._gas.switching import chosen, switched_links
+from gridgas.plugins._gas.ranges import Ranges, supply_and_demand
+from gridgas.plugins._gas.states import OPEN, SHUT
+from gridgas.plugins._gas.switching import switched_links
+from gridgas.plugins._gas.views import by_period, opened
 
 TYPICAL = 10.0  # The network's typical pressure in the model's own unit, so that answers do not depend on the user's.
-SAME_PRESSURE = 1e-5  # Relative; above the error that the audit allows in a pressure.
+INSIDE = 1.001  # Takes a shut link's flow a little inside its limits, so that they are not listed as binding.
 
 
 class Hydraulics:
@@ -39,21 +37,17 @@ class Hydraulics:
         lost_well: Any = None,
     ) -> None:
         self.switched = {name: states for name, states in switched_links(model).items() if name in gas.links}
-        if opened := {name: replace(gas.links[name], open=True) for name in self.switched if not gas.links[name].open}:
-            gas = reduced(gas, ())
-            gas.links |= opened
+        gas = opened(gas, self.switched)
         self.model, self.gas, self.inject, self.where = model, gas, inject, where
         self.limited = "pressure_limits" in model.plugins
         self.unit = gas.typical_pressure / TYPICAL
         self.links = [link for link in gas.links.values() if link.open]
-        self.at = _by_period(model, gas, lost_well)
+        self.at = by_period(model, gas, lost_well)
         self.flows: dict[Any, list[Any]] = {}
         self.fuel: list[tuple[Any, int, Any]] = []
         self.squared: Any = None
-        self.flow_scale = min((flow for flow in ranges.supply_and_demand(model) if flow > 0), default=math.inf)
-        self.most_flow, self.most_squared = ranges.most_flow(model), (ranges.most_pressure(gas) / self.unit) ** 2
-        self._capped_links: set[Any] = set()  # Those, and the nodes, whose range is a stand-in for a limit.
-        self._capped_nodes: set[Any] = set()
+        self.flow_scale = min((flow for flow in supply_and_demand(model) if flow > 0), default=math.inf)
+        self.ranges = Ranges(model, gas, self.at, self.unit)
 
     def square(self, pressure: float) -> float:
         return ((pressure - self.gas.vacuum) / self.unit) ** 2
@@ -64,32 +58,15 @@ class Hydraulics:
     def stations(self, kind: str) -> list[Station]:
         return [link for link in self.links if isinstance(link, Station) and link.kind == kind]
 
-    def flow_reach(self, link: Link) -> float:
-        """A finite range for the link's flow, either way."""
-        if (reach := ranges.flow_reach(self.model, link, self.most_flow)) == self.most_flow:
-            self._capped_links.add(link.name)
-        return reach
-
-    def squared_range(self, *nodes: Any) -> tuple[float, float]:
-        """A finite range that holds these nodes' squared pressures."""
-        highest = []
-        for name in nodes:
-            node, held = self.gas.nodes[name], all(view.nodes[name].p_fixed is not None for view in self.at)
-            limit = node.p_fixed if held else node.p_max if self.limited else None
-            if limit is None or self.square(limit) > self.most_squared:
-                self._capped_nodes.add(name)
-            highest.append(
-                min(ranges.PAST_LIMIT * self.square(math.inf if limit is None else limit), self.most_squared)
-            )
-        return 0.0 if self.limited else -max(highest), max(highest)
-
     def carry_only_if(self, rows: Any, link: Link, flow: Any, on: Any) -> None:
-        reach = self.flow_reach(link) or 1.0
+        """Hold the flow at zero unless `on` is 1."""
+        reach = self.ranges.flow(link) or 1.0
         for sign, bound in ((1, flow.ub), (-1, flow.lb)):
             if bound != 0:
                 rows.add(sign * flow - reach * on <= 0)
 
     def zero_if(self, rows: Any, difference: Any, on: Any, reach: float) -> None:
+        """Hold the difference at zero if `on` is 1, and otherwise within `reach`."""
         for sign in (1, -1):
             rows.add(sign * difference - reach * (1 - on) <= 0)
 
@@ -154,73 +131,19 @@ class Hydraulics:
                 if node.p_max is not None and self.square(node.p_max) < 1e8:
                     block.ceiling[name, t] = self.squared[name, t] <= self.square(node.p_max)
 
-    def recompute(self, injections: pd.DataFrame) -> GasFlow:
-        """Flows and pressures from what all but the links inject, by Newton's method and not from the model."""
-        periods, injections = self.model.periods, injections.copy()
-        for node, t, fuel in self.fuel:
-            injections.loc[t, node] -= pyo.value(fuel)
-        flows = pd.DataFrame({name: [pyo.value(f) for f in flows] for name, flows in self.flows.items()}, periods)
-        levels = None
-        if self.limited:
-            levels = pd.DataFrame(
-                {n: [self.pressure(pyo.value(self.squared[n, t])) for t in periods] for n in self.gas.nodes}, periods
-            )
-        states, groups = [], {}  # type: ignore[var-annotated]
-        for t in periods:
-            groups.setdefault((self.at[t], *(chosen(states[t]) for states in self.switched.values())), []).append(t)
-        for (gas, *settings), alike in groups.items():
-            gas = _as_set(gas, dict(zip(self.switched, settings, strict=True)))
-            given = flows.loc[alike, flows.columns.isin(gas.links)]
-            states.append(
-                gas.check_schedule(injections.loc[alike], given, levels if levels is None else levels.loc[alike])
-            )
-        return _joined(states)
-
-    def list_breaches(self, state: GasFlow, solution: Candidate) -> None:
-        self._check_bypasses(state, solution)
-        self._note_ranges_reached()
-        for row in state.violations.itertuples():
-            place = {"kind": self.where + row.kind, "unit": row.unit}
-            solution.violation(row.quantity, row.element, row.period, row.value, row.limit, **place)
-
-    def _check_bypasses(self, state: GasFlow, solution: Candidate) -> None:
-        for name, states in self.switched.items():
-            link = self.gas.links[name]
-            inlet, outlet = (state.pressure[node] for node in (link.from_node, link.to_node))
-            for t in (t for t in self.model.periods if chosen(states[t]) == BYPASSED):
-                if abs(outlet[t] - inlet[t]) > SAME_PRESSURE * self.gas.typical_pressure:
-                    place = {"kind": self.where + link.kind, "unit": self.gas.pressure_unit}
-                    solution.violation("outlet while bypassed", name, t, outlet[t], inlet[t], **place)
-
-    def _note_ranges_reached(self) -> None:
-        nearly = 1 - SAME_PRESSURE
-        for name in (name for name in self.flows if name in self._capped_links):
-            if max(abs(pyo.value(flow)) for flow in self.flows[name]) >= nearly * self.most_flow:
-                self.model.note(
-                    f"Link {name!r} is held to {self.most_flow:.4g} {self.gas.flow_unit}, a stand-in for a limit that "
-                    "is far above the supply. Gas may be going round in circles; give the link a lower max_flow."
-                )
-        for name in (name for name in self.gas.nodes if name in self._capped_nodes):
-            if max(abs(pyo.value(self.squared[name, t])) for t in self.model.periods) >= nearly * self.most_squared:
-                self.model.note(
-                    f"Gas node {name!r} is held to {self.pressure(self.most_squared):.4g} {self.gas.pressure_unit}, "
-                    "a stand-in for the limit that it lacks. Give it a p_max."
-                )
-
     def _excused(self, name: Any, t: int) -> Any:
         """What brings a link that is shut within its flow limits, if those leave out zero."""
         low, high = self.gas.links[name].flow_range
-        nearest = min(max(0.0, low), high)
+        nearest = min(max(INSIDE * min(max(0.0, low), high), low), high)
         return nearest * self.switched[name][t][SHUT] if nearest and name in self.switched else 0.0
 
     def _add_valve(self, rows: Any, link: Link, flow: Any, t: int) -> None:
         is_open, ends = self.switched[link.name][t][OPEN], (link.from_node, link.to_node)
         self.carry_only_if(rows, link, flow, is_open)
         if self.squared is not None:
-            (low, high), most = self.squared_range(*ends), max(map(self.gas.to_sea_level, ends)) ** 2
-            self.zero_if(
-                rows, self._at_sea_level[ends[0], t] - self._at_sea_level[ends[1], t], is_open, most * (high - low)
-            )
+            (low, high), most = self.ranges.squared(*ends), max(map(self.gas.to_sea_level, ends)) ** 2
+            drop = self._at_sea_level[link.from_node, t] - self._at_sea_level[link.to_node, t]
+            self.zero_if(rows, drop, is_open, most * (high - low))
 
     def _add_pressures(self, block: Any) -> None:
         """The variables are the pressures as they would be at sea level, whose differences alone drive the flows."""
@@ -258,49 +181,3 @@ class Hydraulics:
                 else:  # Through a node of its own, so that it makes a loop with a pipe beside it.
                     nx.add_path(graph, [link.from_node, (link.name,), link.to_node])
         return bool(graph) and not nx.is_forest(graph)
-
-
-def reduced(gas: GasNetwork, links: Collection[Any], nodes: Mapping[Any, Any] | None = None) -> GasNetwork:
-    """A view of the network without these links, and with these nodes in place of its own."""
-    view = copy.copy(gas)
-    view.links = {name: link for name, link in gas.links.items() if name not in links}
-    view.nodes = gas.nodes | dict(nodes or {})
-    return view
-
-
-def _by_period(model: Model, gas: GasNetwork, lost_well: Any) -> list[GasNetwork]:
-    """A node keeps its fixed pressure unless it has wells, and all of them are out."""
-    links, wells = (
-        {name: live for name in names if not all(live := model.in_service(kind, name))}
-        for kind, names in (("link", gas.links), ("well", gas.wells))
-    )
-    views: dict[tuple[Any, Any], GasNetwork] = {((), ()): gas}
-    found = []
-    for t in model.periods:
-        out = tuple(name for name, live in links.items() if not live[t])
-        dry = tuple(name for name in gas.wells if name == lost_well or (name in wells and not wells[name][t]))
-        if (out, dry) not in views:
-            supplied = {well.node for name, well in gas.wells.items() if name not in dry}
-            released = {gas.wells[name].node for name in dry} - supplied
-            views[out, dry] = reduced(gas, out, {node: replace(gas.nodes[node], p_fixed=None) for node in released})
-        found.append(views[out, dry])
-    return found
-
-
-def _as_set(gas: GasNetwork, states: dict[Any, str]) -> GasNetwork:
-    """The network with these links held in their states."""
-    view = reduced(gas, [name for name, state in states.items() if state == SHUT]) if states else gas
-    for name, state in states.items():
-        if isinstance(link := view.links.get(name), Station) and state != BYPASSED:
-            view.links[name] = replace(link, bypass=False)
-    return view
-
-
-def _joined(states: list[GasFlow]) -> GasFlow:
-    """The states of several groups of periods as one. A link that a group lacks has no flow there."""
-    flow, pressure, injection = (
-        pd.concat([getattr(state, table) for state in states]).sort_index().reset_index(drop=True)
-        for table in ("flow", "pressure", "injection")
-    )
-    broken = [state.violations for state in states if len(state.violations)] or [states[0].violations]
-    return GasFlow(flow.fillna(0.0), pressure, injection, pd.concat(broken, ignore_index=True))

@@ -7,9 +7,11 @@ import pyomo.environ as pyo
 
 from gridgas.core import Candidate, Model, Plugin, register
 from gridgas.networks import GasFlow
-from gridgas.plugins._gas.hydraulics import SAME_PRESSURE, Hydraulics, reduced
-from gridgas.plugins._gas.station_tables import publish_stations
-from gridgas.plugins._gas.stations import add_stations
+from gridgas.plugins._gas.flow_audit import SAME_PRESSURE, list_breaches, recompute
+from gridgas.plugins._gas.hydraulics import Hydraulics
+from gridgas.plugins._gas.stations.audit import publish_stations
+from gridgas.plugins._gas.stations.rows import add_stations
+from gridgas.plugins._gas.views import reduced
 
 
 @register("pipes")
@@ -41,7 +43,7 @@ class Pipes(Plugin):
 
     def audit(self, block: Any, model: Model, solution: Candidate) -> None:
         gas, state = model.gas, recomputed(model, solution)
-        block.network.list_breaches(state, solution)
+        list_breaches(block.network, state, solution)
         solution.publish("flow", state.flow.reindex(columns=list(gas.links), fill_value=0.0), gas.flow_unit)
         solution.publish("pressure", state.pressure, gas.pressure_unit)
         publish_stations(block.network, "regulator", state, solution, prefix="regulators.")
@@ -58,6 +60,6 @@ def recomputed(model: Model, solution: Candidate) -> GasFlow:
     """The network's state in the final solution, computed once for whichever audit asks first."""
     block = model.block("pipes")
     if not hasattr(block, "state"):
-        block.state = block.network.recompute(solution.gas_injection(without=("pipes", "compressors")))
+        block.state = recompute(block.network, solution.gas_injection(without=("pipes", "compressors")))
     state: GasFlow = block.state
     return state

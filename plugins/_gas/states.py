@@ -3,17 +3,27 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
+from typing import Any
+
+import pyomo.environ as pyo
 
 from gridgas.networks import Link, Station
 
 OPEN, SHUT, RUNNING, REVERSED, BYPASSED = "open", "shut", "running", "reversed", "bypassed"
 
 
-def live_states(link: Link) -> list[str]:
-    """All but "shut"."""
+def live_states(link: Link, *, switches_count: bool) -> list[str]:
+    """All but "shut". A bypass that running at a ratio of 1 can stand for is left out, unless it may save something."""
     if not isinstance(link, Station):
         return [OPEN]
-    return [RUNNING, *[REVERSED] * link.two_way, *[BYPASSED] * needs_bypass(link)]
+    saves = bool(link.p_mw) or (switches_count and link.two_way)
+    return [RUNNING, *[REVERSED] * link.two_way, *[BYPASSED] * (needs_bypass(link) or (saves and bool(link.bypass)))]
+
+
+def chosen(states: Mapping[str, Any]) -> str:
+    """The state that a link is in, in the solution that is loaded."""
+    return max(states, key=lambda state: pyo.value(states[state]))
 
 
 def passes_freely(station: Station) -> bool:

@@ -1,6 +1,6 @@
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,8 +9,8 @@ import pyomo.environ as pyo
 
 from gridgas.core import Candidate, GasName, InputError, Model, Plugin, register
 from gridgas.networks import Link, Station
-from gridgas.plugins._fields import index_set, numbers, selection
-from gridgas.plugins._gas.states import SHUT, live_states
+from gridgas.plugins._fields import index_set, keep_iterators, numbers, selection
+from gridgas.plugins._gas.states import SHUT, chosen, live_states
 
 
 @register("switching")
@@ -22,29 +22,31 @@ class Switching(Plugin):
         changed      switched >= in_state[t] - in_state[t-1], for each state
         cost         cost * switched, for each switch
 
-    A station runs, is shut or, if it has a bypass, is bypassed. `links` defaults to all valves, and the stations in
-    service. `cost` is one number or a mapping by link, and the first period counts against the network's own setting.
-    With `constant`, each link keeps one state for the whole study.
+    A valve is "open" or "shut". A station is "running", "shut" or, if it can be, "reversed" or "bypassed". `links`
+    defaults to all valves, and the stations in service. `cost` is one number or a mapping by link, and the first period
+    counts against the network's own setting. With `constant`, each link keeps one state for the whole study.
     """
 
     links: Iterable[GasName] | None = None
-    cost: Any = 0.0
+    cost: float | Mapping[GasName, float] = 0.0
     constant: bool = False
     level = "follower"
+
+    def __post_init__(self) -> None:
+        keep_iterators(self)
 
     def build(self, block: Any, model: Model) -> None:
         self._check(model)
         block.links = links = self._links(model)
-        choices = [(name, state) for name, link in links.items() for state in live_states(link)]
+        costs = numbers(model, self.cost, model.gas.links, "cost", "gas link", 0)
+        live = {n: live_states(link, switches_count=bool(self.constant or costs.get(n))) for n, link in links.items()}
+        choices = [(name, state) for name in links for state in live[name]]
         block.in_state = pyo.Var(index_set(choices), model.periods, domain=pyo.Binary)
         block.switched = pyo.Var(index_set(links), model.periods, bounds=(0, 0))
         block.one_state, block.changed = pyo.ConstraintList(), pyo.ConstraintList()
         model.internal(block.in_state, block.switched)
         model.physics(block.one_state, block.changed)
-        block.states = {
-            name: [self._states(block, model, link, t) for t in model.periods] for name, link in links.items()
-        }
-        costs = numbers(model, self.cost, model.gas.links, "cost", "gas link", 0)
+        block.states = {n: [self._states(block, model, n, live[n], t) for t in model.periods] for n in links}
         for name, link in links.items():
             if self.constant:
                 self._hold(block, model, name)
@@ -53,8 +55,7 @@ class Switching(Plugin):
 
     def audit(self, block: Any, model: Model, solution: Candidate) -> None:
         states = {name: [chosen(by_state) for by_state in by_period] for name, by_period in block.states.items()}
-        table = pd.DataFrame(states, pd.RangeIndex(len(model.periods)), dtype=object)
-        solution.publish("state", table)
+        solution.publish("state", pd.DataFrame(states, pd.RangeIndex(len(model.periods)), dtype=object))
 
     def carry(self, block: Any, model: Model, t: int) -> dict[Any, str | None]:
         """Each link's state, or None if it is out of service."""
@@ -82,10 +83,10 @@ class Switching(Plugin):
             names = selection(self.links, able, "links", "valve or station")
         return {name: able[name] for name in names if able[name].kind != "compressor" or "compressors" in model.plugins}
 
-    def _states(self, block: Any, model: Model, link: Link, t: int) -> dict[str, Any]:
+    def _states(self, block: Any, model: Model, name: Any, live: list[str], t: int) -> dict[str, Any]:
         """1 or 0 for each state, as expressions."""
-        states = {state: block.in_state[link.name, state, t] for state in live_states(link)}
-        if not model.in_service("link", link.name)[t]:
+        states = {state: block.in_state[name, state, t] for state in live}
+        if not model.in_service("link", name)[t]:
             for variable in states.values():
                 variable.fix(0)
         elif len(states) > 1:
@@ -113,11 +114,6 @@ class Switching(Plugin):
             for move in moves:
                 block.changed.add(move <= switched)
             model.add_cost(t, cost / model.step_h * switched)
-
-
-def chosen(states: dict[str, Any]) -> str:
-    """The state that a link is in, in the solution that is loaded."""
-    return max(states, key=lambda state: pyo.value(states[state]))
 
 
 def switched_links(model: Model) -> dict[Any, list[dict[str, Any]]]:

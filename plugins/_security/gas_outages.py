@@ -16,9 +16,11 @@ from gridgas.core import (
     register,
 )
 from gridgas.plugins._fields import index_set, keep_iterators, selection
-from gridgas.plugins._gas.hydraulics import Hydraulics, reduced
-from gridgas.plugins._gas.station_tables import check_power
-from gridgas.plugins._gas.stations import add_stations
+from gridgas.plugins._gas.flow_audit import list_breaches, recompute
+from gridgas.plugins._gas.hydraulics import Hydraulics
+from gridgas.plugins._gas.stations.audit import check_power
+from gridgas.plugins._gas.stations.rows import add_stations
+from gridgas.plugins._gas.views import reduced
 from gridgas.plugins._security.redispatch import Redispatch
 
 REDONE = ("wells", "pipes", "compressors", "linepack")  # What an outage's own copy of the network replaces.
@@ -38,6 +40,7 @@ class GasOutages(Plugin):
         flow         after that redispatch, each branch is within its limits
 
     A lost well no longer holds its node's fixed pressure. An element that is shut already cannot be lost.
+    Links that `Switching` sets keep their scheduled states.
     """
 
     wells: Iterable[GasName] = ()
@@ -66,8 +69,8 @@ class GasOutages(Plugin):
             injections = scheduled.copy()
             for node, t, amount in case.recourse:
                 injections.loc[t, node] += pyo.value(amount)
-            state = case.network.recompute(injections)
-            case.network.list_breaches(state, solution)
+            state = recompute(case.network, injections)
+            list_breaches(case.network, state, solution)
             check_power(case.compressors, case.network, state, solution, f"{title}.compressors.")
             solution.publish(f"{title}.pressure", state.pressure, model.gas.pressure_unit)
             if burners := case.redispatch.burners:

@@ -155,7 +155,8 @@ def test_a_registered_name_is_not_taken_over():
 
 @pytest.mark.parametrize("kind", plugins.__all__)
 def test_every_built_in_plugin_keeps_the_contract(kind):
-    mixture = (mixtures.operating_day if kind in ("Maintenance", "ReserveProduct") else mixtures.draw)(0, periods=2)
+    drawn = dict.fromkeys(["Maintenance", "ReserveProduct"], mixtures.operating_day) | {"Switching": mixtures.switched}
+    mixture = drawn.get(kind, mixtures.draw)(0, periods=2)
     plugin = next(plugin for plugin in mixture.plugins.values() if type(plugin).__name__ == kind)
     slow = [name for name in ("gas_outages", "linepack", "commitment") if mixture.plugins[name] is not plugin]
     host = mixture.without(*slow)

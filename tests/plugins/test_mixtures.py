@@ -29,6 +29,12 @@ def test_they_hold_on_an_operating_day(seed, step_h, settings):
     mixtures.check(system, system.solve(gap=0.05, **settings))
 
 
+@pytest.mark.parametrize(("seed", "step_h", "settings"), [(0, 1, {}), (1, 0.5, {"mode": "combined", "window": 1})])
+def test_they_hold_with_switching_power_and_heights(seed, step_h, settings):
+    system = mixtures.switched(seed, 2, step_h)
+    mixtures.check(system, system.solve(gap=0.05, **settings))
+
+
 @pytest.fixture(scope="module")
 def solved():
     system = gg.load_case("pjm5-gas7")

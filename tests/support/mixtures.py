@@ -68,6 +68,18 @@ def operating_day(seed, periods=4, step_h=1.0):
     )
 
 
+def switched(seed, periods=4, step_h=1.0):
+    """`draw` on a slope, with a valve, switching, and a second compressor that burns gas for its limited power."""
+    rng, system = np.random.default_rng([seed, 2]), draw(seed, periods, step_h)
+    gas = system.gas
+    for node in gas.nodes.values():
+        node.height_m = rng.uniform(0, 300)
+    gas.links["lift"].p_mw, gas.links["lift"].fuel_share = 0.0, 0.03
+    gas.add_compressor("spare", "far", "b", max_ratio=1.5, efficiency=0.3, max_power_mw=rng.uniform(0.1, 0.3))
+    gas.add_valve("tie", "a", "b", open=False, max_flow=100)
+    return system.add(plugins.Switching(cost=2))
+
+
 def check(system, result):
     """Balances, limits and costs, recomputed from the result's own tables."""
     step, gen, gas, close = system.step_h, system.grid.gen, system.gas, {"rtol": 1e-6, "atol": 1e-5}
@@ -77,7 +89,7 @@ def check(system, result):
         p.sum(axis=1) + wind["p_mw"] + result["solar"]["p_mw"] + battery["discharge_mw"] - battery["charge_mw"] + shed
     )
     plan = system.plugins.get("maintenance", plugins.Maintenance({}, links={"lift": []}))
-    drive_mw = 0.5 * ~p.index.isin(plan.links["lift"])
+    drive_mw = gas.links["lift"].p_mw * ~p.index.isin(plan.links["lift"])
     np.testing.assert_allclose(supply, 200 * system.plugins["loads"].scale + drive_mw, **close)
     assert result.violations.empty
     most = _by_period(p, gen["max_p_mw"], system.plugins["generators"].max_mw)
@@ -104,7 +116,8 @@ def check(system, result):
         + result["cave"]["flow"]
         - burnt
         - gas.loads["town"].flow
-        - 0.01 * result.pipe_flow["lift"]
+        - gas.links["lift"].fuel_share * result.pipe_flow["lift"]
+        - result["compressors"]["power_mw"].get("spare", 0)
     )
     np.testing.assert_allclose(
         step * kept[1:], result["linepack"]["stored"].sum(axis=1).diff()[1:], rtol=1e-6, atol=1e-4
@@ -122,7 +135,21 @@ def check(system, result):
     extra = _check_operating_day(system, result, on * most - p) if plan.units else 0
     np.testing.assert_allclose(result.electricity_cost, step * hourly.sum() + 150 * starts.sum().sum() + extra, **close)
     bought = wells["near"] * gas.wells["near"].price + wells["far"] * gas.wells["far"].price + 0.01 * wells["far"] ** 2
-    np.testing.assert_allclose(result.gas_cost, step * bought.sum(), **close)
+    switches = _check_switches(system, result) if "switching" in result.plugins else 0
+    np.testing.assert_allclose(result.gas_cost, step * bought.sum() + switches, **close)
+
+
+def _check_switches(system, result):
+    """Check what `switched` adds, and return what its switches cost."""
+    state, spare = result["switching"]["state"], system.gas.links["spare"]
+    assert (result.pipe_flow[state.columns].where(state == "shut", 0) == 0).all(axis=None)
+    ratio, power_mw = result.pressure["b"] / result.pressure["far"], result["compressors"]["power_mw"]["spare"]
+    ideal_mw = system.gas.compression_mw(result.pipe_flow["spare"], ratio)
+    np.testing.assert_allclose(power_mw, ideal_mw / spare.efficiency, atol=1e-5)
+    assert power_mw.max() <= spare.max_power_mw + 1e-6
+    before = state.shift()
+    before.iloc[0] = ["running" if system.gas.links[name].open else "shut" for name in state]
+    return system.plugins["switching"].cost * (state != before).sum().sum()
 
 
 def _by_period(like, from_net, given):

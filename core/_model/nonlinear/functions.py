@@ -6,19 +6,22 @@ import math
 from collections.abc import Callable
 from functools import lru_cache
 from itertools import pairwise
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.errors import InfeasibleConstraintException, IntervalException
+from pyomo.common.errors import InfeasibleConstraintException, IntervalException, PyomoException
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.expr import numeric_expr
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
+from pyomo.core.expr.numvalue import NumericValue
 
 from gridgas.core._solver.shapes import FUNCTIONS, OPERATORS, Formula, Smooth, evaluate
 from gridgas.networks._errors import InputError
 
 PIECES = 32  # Interval arithmetic overstates a range by about the piece's width, so this many leave a few percent.
+NARROWEST = 1e-3  # A function with no bound on a piece this narrow is too steep there to solve with.
 STRAIGHT = 1e-10  # A function that leaves its tangent by less than this share of its size is a line.
 ALLOWED = "+, -, *, /, **, and Pyomo's exp, log, sqrt, sin and cos"
 
@@ -34,16 +37,28 @@ class Parts(NamedTuple):
     bounds: tuple[float, float]
 
 
-def taken_apart(function: Callable[[Any], Any], low: float, high: float) -> Parts:
+def as_formula(function: Callable[[Any], Any], low: float, high: float) -> Formula:
+    """The function of u, which runs from 0 at `low` to 1 at `high`."""
     u = _variable()
     try:
         expression = function(low + (high - low) * u)
-    except (TypeError, ValueError, RuntimeError) as error:
+    except (TypeError, ValueError, RuntimeError, AttributeError, ArithmeticError, PyomoException) as error:
+        reason = str(error).partition("\n")[0].partition(". ")[0].rstrip(".")
         raise InputError(
-            f"the function given to smooth cannot take a variable ({error}). Use only {ALLOWED}."
+            f"the function given to smooth cannot take a variable ({reason}). Use only {ALLOWED}."
         ) from None
+    if not (isinstance(expression, Real) or (isinstance(expression, NumericValue) and not expression.is_indexed())):
+        raise InputError(f"the function given to smooth returns {str(expression)[:60]}. Return a single number.")
+    return _formula(expression, u)
+
+
+def taken_apart(formula: Formula, low: float, high: float) -> Parts:
     try:
-        return _parts(_formula(expression, u))
+        if low < high:
+            return _parts(formula)
+        with np.errstate(all="raise", under="ignore"):  # A fixed variable needs no slope.
+            value = float(evaluate(formula, np.zeros(1))[0])
+        return Parts(value, 0.0, 0.0, None, 0.0, (value, value))
     except (ArithmeticError, ValueError, InfeasibleConstraintException, IntervalException):
         raise InputError(
             f"the function given to smooth, its slope or its curvature is not finite everywhere from {low:g} to "
@@ -81,13 +96,20 @@ def _derivative(expression: Any, u: Any) -> Any:
 
 
 def _range(expression: Any, u: Any) -> tuple[float, float]:
-    """Proven bounds for u from 0 to 1."""
-    found: list[Any] = []
-    for piece in pairwise(np.linspace(0, 1, PIECES + 1).tolist()):
-        u.bounds = piece
-        found += [expression] if isinstance(expression, int | float) else compute_bounds_on_expr(expression)
-    if any(bound is None or not math.isfinite(bound) for bound in found):
-        raise ArithmeticError
+    """Proven bounds for u from 0 to 1. A piece with none is halved, as they may only have been overstated."""
+    if isinstance(expression, int | float):
+        return expression, expression
+    found: list[float] = []
+    pieces = list(pairwise(np.linspace(0, 1, PIECES + 1).tolist()))
+    while pieces:
+        u.bounds = start, end = pieces.pop()
+        bounds = compute_bounds_on_expr(expression)
+        if all(bound is not None and math.isfinite(bound) for bound in bounds):
+            found += bounds
+        elif end - start > NARROWEST:
+            pieces += [(start, (start + end) / 2), ((start + end) / 2, end)]
+        else:
+            raise ArithmeticError
     return float(min(found)), float(max(found))
 
 
@@ -98,6 +120,8 @@ def _formula(node: Any, u: Any) -> Formula:
         return float(pyo.value(node))
     if node.is_variable_type():
         raise InputError(f"the function given to smooth also reads {node}. For two variables, use model.product.")
+    if node.is_named_expression_type():
+        return _formula(node.expr, u)
     arguments = tuple(_formula(argument, u) for argument in node.args)
     if isinstance(node, numeric_expr.PowExpression) and not isinstance(arguments[1], float):
         return "exp", ("*", arguments[1], ("log", arguments[0]))  # SCIP's exponents are numbers.

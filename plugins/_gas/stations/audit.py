@@ -9,12 +9,10 @@ import pandas as pd
 
 from gridgas.core import Candidate
 from gridgas.networks import GasFlow, Station
-from gridgas.plugins._gas.compression import has_power
-from gridgas.plugins._gas.hydraulics import SAME_PRESSURE, Hydraulics
-from gridgas.plugins._gas.states import BYPASSED, REVERSED, RUNNING, SHUT, needs_bypass, passes_freely
-from gridgas.plugins._gas.switching import chosen
-
-NO_FLOW_MW = 1e-4  # Less than this is the solver's rounding.
+from gridgas.plugins._gas.flow_audit import NO_FLOW_MW, SAME_PRESSURE
+from gridgas.plugins._gas.hydraulics import Hydraulics
+from gridgas.plugins._gas.states import BYPASSED, REVERSED, RUNNING, SHUT, chosen, needs_bypass, passes_freely
+from gridgas.plugins._gas.stations.compression import has_power
 
 
 def publish_stations(network: Hydraulics, kind: str, state: GasFlow, solution: Candidate, prefix: str = "") -> None:
@@ -31,13 +29,8 @@ def check_power(block: Any, network: Hydraulics, state: GasFlow, solution: Candi
     """Publish every compressor's power, and list any that is over its limit or is not what the dispatch counted."""
     powers, place = {}, {"kind": f"{network.where}compressor", "unit": "MW"}
     for station in network.stations("compressor"):
-        name, flow = station.name, np.abs(_flow(network, station, state))
-        ratio = np.fmax(_operation(network, station, state)[1], 1.0)
-        mw, further = (
-            network.gas.compression_mw(flow, r) / (station.efficiency or 1)
-            for r in (ratio, ratio * (1 + SAME_PRESSURE))
-        )
-        powers[name], slack = mw, further - mw + SAME_PRESSURE * (1 + mw)
+        name, (mw, slack) = station.name, _power_mw(network, station, state)
+        powers[name] = mw
         if station.max_power_mw is not None:
             for t in np.flatnonzero(mw > station.max_power_mw + slack).tolist():
                 solution.violation("power", name, t, mw[t], station.max_power_mw, **place)
@@ -49,6 +42,16 @@ def check_power(block: Any, network: Hydraulics, state: GasFlow, solution: Candi
         solution.publish(f"{prefix}power_mw", pd.DataFrame(powers), "MW")
 
 
+def _power_mw(network: Hydraulics, station: Station, state: GasFlow) -> tuple[Any, Any]:
+    """By period, the power, and how far the error that is allowed in the pressures could move it."""
+    flow, ratio = np.abs(_flow(network, station, state)), np.fmax(_operation(network, station, state)[1], 1.0)
+    mw, further = (
+        network.gas.compression_mw(flow, each) / (station.efficiency or 1.0)
+        for each in (ratio, ratio * (1 + SAME_PRESSURE))
+    )
+    return mw, further - mw + SAME_PRESSURE * (1 + mw)
+
+
 def _flow(network: Hydraulics, station: Station, state: GasFlow) -> Any:
     return state.flow[station.name].to_numpy() if station.name in state.flow else np.zeros(len(network.at))
 
@@ -57,7 +60,7 @@ def _operation(network: Hydraulics, station: Station, state: GasFlow) -> tuple[A
     """The station's state and its ratio, by period."""
     gas, flow = network.gas, _flow(network, station, state)
     inlet, outlet = (state.pressure[node].to_numpy() - gas.vacuum for node in (station.from_node, station.to_node))
-    ratio = np.divide(outlet, inlet, out=np.full(len(flow), np.nan), where=inlet > 0)
+    ratio = np.divide(outlet, inlet, out=np.full(len(flow), np.nan), where=np.minimum(inlet, outlet) > 0)
     if station.name in network.switched:
         states = np.array([chosen(by_state) for by_state in network.switched[station.name]], object)
     else:
@@ -66,5 +69,4 @@ def _operation(network: Hydraulics, station: Station, state: GasFlow) -> tuple[A
         reversed_ = station.two_way & np.where(level, backwards, ratio < 1)
         out = [station.name not in view.links for view in network.at]
         states = np.select([out, bypassed, reversed_], [SHUT, BYPASSED, REVERSED], RUNNING).astype(object)
-    with np.errstate(divide="ignore"):
-        return states, np.select([states == SHUT, states == REVERSED], [np.nan, 1 / ratio], ratio)
+    return states, np.select([states == SHUT, states == REVERSED], [np.nan, 1 / ratio], ratio)

@@ -52,8 +52,12 @@ def add_power(
     # The rows on the ratio hold it to its limits. Bounds at the same places would take a share of their prices.
     margin = (PAST_LIMIT - 1) * (highest**2 - lowest**2) / 10
     squared_ratio = variable("squared ratio", lowest**2 - min(margin, 0.1), highest**2 + margin)
-    own_inlet = variable("inlet for power", 0.0, network.squared_range(station.from_node, station.to_node)[1])
-    flow = variable("flow for power", -(reach := network.flow_reach(station)) / 100, reach)
+    highest_inlet = network.ranges.squared(station.from_node, station.to_node)[1]
+    # A station that is shut keeps its setting, on an inlet and an outlet of its own.
+    set_outlet = 0.0 if station.p_out is None else network.square(station.p_out)
+    own_inlet = variable("inlet for power", 0.0, max(highest_inlet, set_outlet))
+    reach = network.ranges.flow(station)
+    flow = variable("flow for power", -reach / 100, reach)  # Under zero, so that the flow's own bound takes the price.
     rows.add(own_inlet == inlet)
     rows.add(flow == worked)
     rows.add(model.product(own_inlet, squared_ratio) == outlet)
@@ -68,9 +72,8 @@ def _highest_ratio(network: Hydraulics, station: Station) -> float:
     ends = [(station.from_node, station.to_node), *[(station.to_node, station.from_node)] * station.two_way]
     reachable = []
     for inlet, outlet in ends:
-        held = all(view.nodes[inlet].p_fixed is not None for view in network.at)
-        floor = gas.nodes[inlet].p_fixed if held else gas.nodes[inlet].p_min
-        ceiling = network.squared_range(outlet)[1]
+        floor = gas.nodes[inlet].p_fixed if network.ranges.is_held(inlet) else gas.nodes[inlet].p_min
+        ceiling = network.ranges.squared(outlet)[1]
         reachable.append(
             math.sqrt(ceiling / network.square(floor)) if floor is not None and floor > gas.vacuum else most
         )

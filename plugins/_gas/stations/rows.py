@@ -10,9 +10,9 @@ import pyomo.environ as pyo
 
 from gridgas.networks import Station
 from gridgas.plugins._fields import index_set
-from gridgas.plugins._gas.compression import add_power, declare_power, has_power
 from gridgas.plugins._gas.hydraulics import TYPICAL, Hydraulics
-from gridgas.plugins._gas.states import BYPASSED, REVERSED, RUNNING, needs_bypass, passes_freely
+from gridgas.plugins._gas.states import BYPASSED, REVERSED, RUNNING, chosen, needs_bypass, passes_freely
+from gridgas.plugins._gas.stations.compression import add_power, declare_power, has_power
 
 NEAR_VACUUM = 1e-8 * TYPICAL**2  # The least squared pressure to divide by, so that an empty inlet has a ratio.
 
@@ -46,7 +46,7 @@ def _declare(block: Any, network: Hydraulics, kind: str, stations: list[Station]
         model.describe(block.component(limit), "pressure ratio", kind=place, display=ratios)
     block.setting = pyo.ConstraintList()
     model.physics(block.setting)
-    if bypassing := [station.name for station in stations if needs_bypass(station)]:
+    if bypassing := [station.name for station in stations if _has_bypass(network, station)]:
         block.bypassed = pyo.Var(index_set(bypassing), periods)
         model.physics(block.bypassed)
         model.describe(block.bypassed, "bypass flow", network.gas.flow_unit, kind=place)
@@ -68,7 +68,7 @@ class _Rows:
         self.block, self.network, self.station, self.t, key = block, network, station, t, (station.name, t)
         self.flow = block.flow[key]
         self.back = block.reverse_flow[key] if station.two_way else 0.0
-        self.bypassed: Any = block.bypassed[key] if needs_bypass(station) else 0.0
+        self.bypassed: Any = block.bypassed[key] if _has_bypass(network, station) else 0.0
         self.states = network.switched[station.name][t] if station.name in network.switched else None
         ends = (station.from_node, station.to_node)
         self.ends = None if network.squared is None else [network.squared[node, t] for node in ends]
@@ -82,7 +82,8 @@ class _Rows:
         if station.name not in network.at[self.t].links:
             self._stop()
             return self.flow
-        if needs_bypass(station) and (passes_freely(station) or station.bypass == "reverse"):
+        backwards_only = station.bypass == "reverse" or (passes_freely(station) and not self.states)
+        if _has_bypass(network, station) and backwards_only:
             self.bypassed.setub(0)
         if self.states:
             self._follow_states(self.states)
@@ -115,25 +116,30 @@ class _Rows:
                 network.carry_only_if(rows, station, flow, states[state])
         if self.ends is None:
             return
-        low, high = network.squared_range(station.from_node, station.to_node)
+        low, high = network.ranges.squared(station.from_node, station.to_node)
         if BYPASSED in states:
             network.zero_if(rows, self.ends[0] - self.ends[1], states[BYPASSED], high - low)
         # At rest, its own inlet and outlet need room to meet its rules by themselves.
         nearest = min(max(1.0, station.min_ratio), station.max_ratio or math.inf) ** 2
-        high = max(high, network.square(station.p_out or network.gas.vacuum)) * max(nearest, 1 / nearest)
+        high = max(high, 0.0 if station.p_out is None else network.square(station.p_out)) * max(nearest, 1 / nearest)
+        low *= max(nearest, 1)
         own_inlet = station.two_way or station.p_out is not None
         self.inlet = self.variable("inlet", low, high) if own_inlet else self.inlet
-        self.outlet = self.variable("outlet", low * max(nearest, 1), high)
+        self.outlet = self.variable("outlet", low, high)
         for state, (inlet, outlet) in ((RUNNING, self.ends), (REVERSED, self.ends[::-1])):
-            for own, node in [(self.outlet, outlet), *[(self.inlet, inlet)] * own_inlet] if state in states else ():
-                network.zero_if(rows, own - node, states[state], high - low * max(nearest, 1))
+            if state in states:
+                network.zero_if(rows, self.outlet - outlet, states[state], high - low)
+                if own_inlet:
+                    network.zero_if(rows, self.inlet - inlet, states[state], high - low)
 
     def _pair_directions(self) -> None:
         """`fall` is how far the pressure falls along the link. Moved from one end to the other, it swaps them."""
         station, network, rows = self.station, self.network, self.block.setting
         if not station.two_way:
             return
-        if self.ends is None or not (network.limited or station.min_ratio == station.max_ratio):
+        if self.ends is None or not (
+            network.limited or station.min_ratio == station.max_ratio or needs_bypass(station)
+        ):
             network.model.exclusive(self.flow, self.back)
             return
         fall, forwards, backwards = map(self.variable, ("fall", "forwards", "backwards"))
@@ -162,7 +168,7 @@ class _Rows:
     def _add_pressure_rules(self) -> None:
         block, network, station, idle = self.block, self.network, self.station, self.idle
         inlet, outlet, key = self.inlet, self.outlet, (station.name, self.t)
-        block.inlets[key] = inlet
+        block.inlets[key] = inlet, self.states
         low, high = station.min_ratio, math.inf if station.max_ratio is None else station.max_ratio
         deviations = [outlet - network.square(station.p_out)] if station.p_out is not None else []
         if low == high:
@@ -195,7 +201,17 @@ class _Rows:
         return TYPICAL**2 / (scale if math.isfinite(scale) else 1000 / self.network.gas.mw_per_flow) * flow
 
 
+def _has_bypass(network: Hydraulics, station: Station) -> bool:
+    states = network.switched.get(station.name)
+    return BYPASSED in states[0] if states else needs_bypass(station)
+
+
 def _ratio(block: Any, name: Any, t: int, limit: float, row: float) -> float:
-    """The ratio at which s_out - limit^2 * s_in has the value `row`, with the inlet as it is in the solution."""
-    inlet = max(pyo.value(block.inlets[name, t]), NEAR_VACUUM)
-    return math.sqrt(max(limit**2 + row / inlet, 0.0))
+    """The ratio at which s_out - limit^2 * s_in has the value `row`, with the inlet as it is in the solution.
+
+    A station that is switched off has no ratio, so its limits are never listed.
+    """
+    inlet, states = block.inlets[name, t]
+    if states and chosen(states) not in (RUNNING, REVERSED):
+        return math.nan
+    return math.sqrt(max(limit**2 + row / max(pyo.value(inlet), NEAR_VACUUM), 0.0))

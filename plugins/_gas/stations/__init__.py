@@ -1,0 +1,1 @@
+"""Compressors and regulators: their rows, their power, and their audit."""
