@@ -142,7 +142,7 @@ class Problem:
 
     @cached_property
     def column_periods(self) -> Indices:
-        """Each column's period, or -1. One that a nonlinear relation adds has the latest of the relation's variables."""
+        """Each column's period, or -1. One that a nonlinear relation adds takes the latest of its variables."""
         period = np.full(self.width, -1)
         for variable in self.variables:
             if variable.family.period_axis is not None:
