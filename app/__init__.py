@@ -9,6 +9,8 @@ if _TYPE_CHECKING:
     from gridgas._readers.pglib_uc import read_pglib_uc
     from gridgas._readers.rts_gmlc.reader import read_rts_gmlc
     from gridgas._result import Result, load_result
+    from gridgas._scenarios.plan import Plan
+    from gridgas._scenarios.study import Scenarios
     from gridgas._sweep.run import sweep
     from gridgas._system import System
     from gridgas._views.compare import compare
@@ -19,8 +21,10 @@ __all__ = [
     "GasNetwork",
     "InfeasibleError",
     "InputError",
+    "Plan",
     "Plugin",
     "Result",
+    "Scenarios",
     "SolverError",
     "System",
     "compare",
@@ -45,6 +49,8 @@ _HOMES = {
     "._readers.pglib_uc": ["read_pglib_uc"],
     "._readers.rts_gmlc.reader": ["read_rts_gmlc"],
     "._result": ["Result", "load_result"],
+    "._scenarios.plan": ["Plan"],
+    "._scenarios.study": ["Scenarios"],
     "._sweep.run": ["sweep"],
     "._system": ["System"],
     ".core": ["InfeasibleError", "InputError", "Plugin", "SolverError", "register"],

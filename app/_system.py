@@ -81,6 +81,10 @@ class System(_system.System):
         sizes.append(f"{len(self.periods)} x {self.step_h:g} h")
         return f"<System: {', '.join(sizes)}; plugins: {', '.join(self.plugins) or 'none'}>"
 
+    def _settings(self, **given: Any) -> dict[str, Any]:
+        """The given settings of `solve`, over any defaults that the system has of its own."""
+        return given
+
     def _standard_plugins(self) -> list[Plugin]:
         power = [plugins.Generators(), plugins.Loads(), plugins.LineLimits(), plugins.DcLines(), plugins.FixedAngles()]
         gas = [plugins.Wells(), plugins.GasLoads(), plugins.Pipes(), plugins.Compressors()]

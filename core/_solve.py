@@ -14,6 +14,7 @@ from gridgas.core._answer.tables import tabulate
 from gridgas.core._model.candidate import Hooks
 from gridgas.core._routes.dispatch import dispatch
 from gridgas.core._routes.kkt_route import NoOptimalResponse
+from gridgas.core._routes.outcome import Outcome
 from gridgas.core._routes.settings import Settings
 from gridgas.core._solver.effort import Effort, OutOfTime
 from gridgas.core._solver.program import Infeasible, Stalled, Unbounded
@@ -31,6 +32,10 @@ UNBOUNDED_PRICE = (
 def solve(hooks: Hooks, settings: Settings, effort: Effort) -> Result:
     with in_users_terms(hooks, settings, effort):
         outcome = dispatch(hooks.problem, hooks.program, settings, effort)
+    return answer(hooks, outcome, settings, effort)
+
+
+def answer(hooks: Hooks, outcome: Outcome, settings: Settings, effort: Effort) -> Result:
     if effort.remaining <= 0 or effort.run.timed_out:
         cause = "was interrupted" if effort.run.interrupted else "reached its time limit"
         hooks.problem.assembly.notes.append(f"The solve {cause}. This is the best answer found until then.")

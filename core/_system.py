@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import dataclasses
-import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
@@ -19,6 +18,7 @@ from gridgas.core._answer.result import Result
 from gridgas.core._memory import check_fits, too_large
 from gridgas.core._model.assembly import Assembly
 from gridgas.core._model.candidate import Hooks
+from gridgas.core._model.decisions import Decisions, hold
 from gridgas.core._model.periods.horizon import Horizon
 from gridgas.core._model.plugin import Plugin, name_of
 from gridgas.core._model.problem import Problem
@@ -26,7 +26,7 @@ from gridgas.core._rolling import roll
 from gridgas.core._routes.dispatch import route
 from gridgas.core._routes.settings import Settings
 from gridgas.core._solve import solve
-from gridgas.core._solver.effort import Effort, Progress, default_threads
+from gridgas.core._solver.effort import Progress
 from gridgas.networks import DcGrid, GasNetwork
 from gridgas.networks._errors import InputError, SolverError, suggest
 
@@ -35,6 +35,7 @@ class System:
     """The machinery of `gridgas.System`, which adds the standard plugins and the richer result."""
 
     _notes: tuple[str, ...] = ()  # What the reader of its files had to assume, for every result to repeat.
+    _held: Decisions = {}  # noqa: RUF012  (never changed in place) What a plan has decided already.
 
     def __init__(
         self,
@@ -121,7 +122,14 @@ class System:
     def _compiler(self) -> Callable[[Horizon, Mapping[str, Any]], Problem]:
         if self.gas is not None:
             self.gas.check()
-        return partial(_compile, None if self.grid is None else DcGrid(self.grid), self.gas, self._plugins, self._notes)
+        grid = None if self.grid is None else DcGrid(self.grid)
+        return partial(_compile, grid, self.gas, self._plugins, self._notes, self._held)
+
+    def _holding(self, decisions: Decisions) -> Self:
+        """The same networks and plugins, with some variables fixed."""
+        other = copy.copy(self)
+        other._held = decisions
+        return other
 
     def _checked(self, settings: Settings) -> Problem:
         problem = self._compiler()(self._horizon, {})
@@ -131,10 +139,7 @@ class System:
     def _solve(
         self, settings: Settings, progress: Callable[[Progress], None] | None, wrap: Callable[[Result], Any]
     ) -> Any:
-        effort, result = (
-            Effort(settings.gap, settings.time_limit or math.inf, progress=progress, threads=default_threads()),
-            None,
-        )
+        effort, result = settings.effort(progress), None
         compile_ = self._compiler()
         rolling = settings.window is not None and settings.window < len(self.periods)
         effort = dataclasses.replace(effort, proving=not rolling)  # A rolling horizon has no bound.
@@ -159,13 +164,15 @@ def _compile(
     gas: GasNetwork | None,
     plugins: Mapping[str, Plugin],
     notes: tuple[str, ...],
+    held: Decisions,
     horizon: Horizon,
     states: Mapping[str, Any],
 ) -> Problem:
     check_fits(grid, gas, len(horizon.index))
     # The error is raised after the block, once the half-built model can be freed.
     with suppress(MemoryError), PauseGC():  # Building makes many objects and no garbage, so collecting only costs time.
-        problem = Problem(Assembly(grid, gas, horizon, plugins, states))
-        problem.assembly.notes[:0] = notes
-        return problem
+        assembly = Assembly(grid, gas, horizon, plugins, states)
+        assembly.notes[:0] = notes
+        hold(assembly, held)
+        return Problem(assembly)
     raise too_large(len(horizon.index))

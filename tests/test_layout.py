@@ -10,7 +10,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 MODULES = ["gridgas", "gridgas.core", "gridgas.networks", "gridgas.plugins", "gridgas.testing"]
-MADE_BY_GRIDGAS = {"Result", "Model", "Candidate", "GasFlow", "Link", "Pipe", "Station"}
+MADE_BY_GRIDGAS = {"Result", "Plan", "Model", "Candidate", "GasFlow", "Link", "Pipe", "Station"}
 
 
 def sources(*folders):

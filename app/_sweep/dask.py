@@ -44,6 +44,11 @@ class DaskPool:
         self._threads, self._counted, self._staffed = 0, -PATIENCE_SECONDS, time.monotonic()
 
     @property
+    def size(self) -> int:
+        self._count_workers()
+        return max(self._threads, 1)
+
+    @property
     def busy(self) -> bool:
         return bool(self._running or self._suspects)
 

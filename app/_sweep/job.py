@@ -11,6 +11,7 @@ import sys
 import threading
 import uuid
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -55,27 +56,37 @@ def pack(inputs: Any, fingerprint: Fingerprint, environment: Mapping[str, str]) 
 
 
 def work(job: Job) -> Row:
+    with alone(job):
+        try:
+            inputs, other = unpack(job)
+        except Exception as error:
+            return failure(error)
+        row = solve_row(*inputs)
+    if other:
+        return replace(row, message=f"{row.message} {OTHER_BUILD} {', '.join(other)}.".strip(), final=False)
+    return row
+
+
+def alone(job: Job) -> AbstractContextManager[Any]:
+    """The lock under which a worker unpacks and runs the job."""
     if job.origin == (_TOKEN, os.getpid()):  # Unpacking here would overwrite the methods of the user's own classes.
         raise InputError(
             "The Dask workers are threads of this process, where solves cannot run side by side. "
             "Start the cluster with processes=True, or give workers=1."
         )
-    with _ALONE:
-        try:
-            for name, digest in job.late.items():
-                if _digest(name) != digest:
-                    raise InputError(
-                        f"The module {name!r} is imported inside a function, and the worker's copy differs from "
-                        "yours. Import it at the top of the file, so that yours is sent along."
-                    )
-            inputs = pickle.loads(job.inputs)
-            found = first_seen(job.environment.keys() - {"python"})
-        except Exception as error:
-            return failure(error)
-        row = solve_row(*inputs)
-    if other := [name for name, build in job.environment.items() if found[name] != build]:
-        return replace(row, message=f"{row.message} {OTHER_BUILD} {', '.join(other)}.".strip(), final=False)
-    return row
+    return _ALONE
+
+
+def unpack(job: Job) -> tuple[Any, list[str]]:
+    """The job's inputs, and the packages of which this worker has another build."""
+    for name, digest in job.late.items():
+        if _digest(name) != digest:
+            raise InputError(
+                f"The module {name!r} is imported inside a function, and the worker's copy differs from "
+                "yours. Import it at the top of the file, so that yours is sent along."
+            )
+    inputs, found = pickle.loads(job.inputs), first_seen(job.environment.keys() - {"python"})
+    return inputs, [name for name, build in job.environment.items() if found[name] != build]
 
 
 class _Packer(cloudpickle.Pickler):  # type: ignore[misc]

@@ -41,6 +41,10 @@ class LocalPool:
         self._done: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
     @property
+    def size(self) -> int:
+        return self._size
+
+    @property
     def busy(self) -> bool:
         return bool(self._running)
 

@@ -200,10 +200,7 @@ def _check(figures: Any, workers: Any, scheduler: Any, settings: Mapping[str, An
     """What is wrong with every variant is an error, not a table of identical rows."""
     if figures is not None and not callable(figures):
         raise InputError(f"figures is a {type(figures).__name__}. Give a function from a result to values by name.")
-    if workers is not None and (not pd.api.types.is_integer(workers) or workers < 1):
-        raise InputError(f"workers is {workers!r}. Give a whole number of at least 1. For Dask, give scheduler.")
-    if workers is not None and scheduler is not None:
-        raise InputError("workers is given beside scheduler, whose cluster has its own. Leave one out.")
+    check_workers(workers, scheduler)
     known = [field.name for field in dataclasses.fields(Settings)]
     for name in settings:
         if name not in known:
@@ -213,3 +210,10 @@ def _check(figures: Any, workers: Any, scheduler: Any, settings: Mapping[str, An
     priced = "price_floor" in settings or "price_cap" in settings
     supplied: dict[str, Any] = {"window": 1, "mode": "nodal_pricing" if priced else "bilevel"}
     Settings(**supplied | dict(settings))
+
+
+def check_workers(workers: Any, scheduler: Any) -> None:
+    if workers is not None and (not pd.api.types.is_integer(workers) or workers < 1):
+        raise InputError(f"workers is {workers!r}. Give a whole number of at least 1. For Dask, give scheduler.")
+    if workers is not None and scheduler is not None:
+        raise InputError("workers is given beside scheduler, whose cluster has its own. Leave one out.")

@@ -48,11 +48,14 @@ def route(problem: Problem, settings: Settings) -> str:
     return "kkt"
 
 
-def dispatch(problem: Problem, program: Program, settings: Settings, effort: Effort) -> Outcome:
+def dispatch(
+    problem: Problem, program: Program, settings: Settings, effort: Effort, start: Vector | None = None
+) -> Outcome:
+    """`start` is a schedule that is known to be feasible."""
     method = route(problem, settings)
     if method == "combined":
         cost = problem.leader_cost + problem.follower_cost
-        found = minimise(program, cost, effort)
+        found = minimise(program, cost, effort, start)
         point = found.point
         _mark_prices(problem, cost, point)
         return Outcome(method, point.x, relative_gap(point.value, found.bound), point.row_dual, point.row_dual)
@@ -63,7 +66,7 @@ def dispatch(problem: Problem, program: Program, settings: Settings, effort: Eff
             "With quadratic costs, other integer choices of equal electricity cost were not searched for cheaper gas."
         )
     if method == "two_stage":
-        ranked = _two_stages(problem, program, effort)
+        ranked = _two_stages(problem, program, effort, start)
         if route(problem, settings) == "two_stage":  # A row added on the way may have tied the leader to the follower.
             return _with_response(problem, program, ranked, effort)
     try:
@@ -75,9 +78,9 @@ def dispatch(problem: Problem, program: Program, settings: Settings, effort: Eff
         return _with_response(problem, program, _two_stages(problem, program, effort), effort)
 
 
-def _two_stages(problem: Problem, program: Program, effort: Effort) -> Ranked:
+def _two_stages(problem: Problem, program: Program, effort: Effort, start: Vector | None = None) -> Ranked:
     try:
-        return lexicographic(program, problem.leader_cost, problem.follower_cost, effort)
+        return lexicographic(program, problem.leader_cost, problem.follower_cost, effort, start)
     except Unbounded:
         anywhere = minimise(program, Objective.of(np.zeros(program.columns)), effort).point.x
         respond(problem, anywhere, effort)  # Raises its own error if the follower is the unbounded one.

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import pandas as pd
 
+from gridgas.core._solver.effort import Effort, Progress, default_threads
 from gridgas.core._solver.limits import PROVEN
 from gridgas.networks._checks import check_number, check_order
 from gridgas.networks._errors import InputError
@@ -53,3 +56,7 @@ class Settings:
             raise InputError(
                 'price_floor and price_cap belong to mode="nodal_pricing". Leave them out, or use that mode.'
             )
+
+    def effort(self, progress: Callable[[Progress], None] | None = None) -> Effort:
+        """The limits of a solve that starts now."""
+        return Effort(self.gap, self.time_limit or math.inf, progress=progress, threads=default_threads())

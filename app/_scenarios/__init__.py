@@ -1,0 +1,1 @@
+"""Decisions taken before it is known which scenario comes."""

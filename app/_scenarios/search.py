@@ -1,0 +1,196 @@
+"""The search for a plan: one program for few scenarios, and groups of them for many.
+
+A group's optimum, with decisions of its own, costs no more than it would under any shared plan. So the groups' bounds
+add up to a bound on the whole, whatever the plugins are. Larger groups foresee less, and give a higher one. A plan
+comes from one program of a few typical scenarios and of those that earlier plans served badly, and is held against all.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gridgas._scenarios.workers import Held, Together, Workers
+from gridgas.core._answer.result import Result
+from gridgas.core._model.decisions import Decisions, Selection
+from gridgas.core._scenarios.joint import Joint, leader_first
+from gridgas.core._scenarios.risk import Measure
+from gridgas.core._solver.effort import relative_gap
+from gridgas.networks._checks import Indices, Vector
+from gridgas.networks._errors import SolverError
+
+INNER_GAP = 0.5  # The share of the gap that each solve may leave. The rest is for what its group foresees.
+FIRST_GROUP = 2  # Typical scenarios in the first proposal, and the size of the first groups. Both then double.
+MOST_ADDED = 2  # Badly served scenarios that join the next proposal. They tend to need the same thing.
+CONCENTRATED = 0.25  # They join if the share of the gap that they alone cause is above this.
+STEP_SHARE, JOINT_SHARE = 0.3, 0.8  # Of the time left: for one step of many, and for the one program.
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Decisions, held against every scenario. A scenario with no answer has a result of None, and costs infinity."""
+
+    decisions: Decisions
+    results: list[Result | None]
+    costs: Vector
+    value: float
+
+
+class Search:
+    """`best` is the best trial that suits every scenario, and `bound` lies under every plan."""
+
+    def __init__(self, workers: Workers, ahead: Selection, measure: Measure) -> None:
+        self._workers, self._ahead, self.measure, self._gap = workers, ahead, measure, workers.settings.gap
+        self.names = list(workers.systems)
+        self._leader_first = leader_first(workers.systems[self.names[0]], workers.settings)
+        self.best: Trial | None = None
+        self.bound, self.notes = -math.inf, list[str]()
+        self.tie_gap: float | None = 0.0  # On the gas cost among plans that tie. None if they were not searched.
+        self._needy: list[int] = []  # The scenarios that every proposal has, with their own probability.
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.best.value, self.bound) if self.best else math.inf
+
+    def apart(self) -> None:
+        """Where nothing is shared, each scenario's own optimum is the plan."""
+        self.best = trial = self.trial({}, {}, self._gap)
+        gaps = np.array([result.gap if result else math.inf for result in trial.results])
+        with np.errstate(invalid="ignore"):
+            self.bound = self.measure(np.where(np.isinf(gaps), -math.inf, trial.costs - gaps * np.abs(trial.costs)))
+
+    def together(self) -> None:
+        (joint,) = self._workers.run([Together(self.names, self._ahead, self.measure)], self._gap, JOINT_SHARE)
+        self._try(_required(joint))
+        self.bound, self.tie_gap = max(self.bound, joint.bound), joint.tie_gap
+
+    def in_groups(self, largest: int) -> None:
+        """Double the groups until the gap closes, or they would have more than `largest` scenarios."""
+        count, size = len(self.names), FIRST_GROUP
+        alone = self._foresight()
+        self._needy, self.tie_gap = [int(alone.argmax())], None if self._leader_first else 0.0
+        while size < count and size <= largest:
+            self._propose(alone, size)
+            if self._is_over or not self._raise_bound(size) or self._is_over:
+                return
+            size *= 2
+        if count <= largest or self.best is None:
+            try:
+                self.together()
+            except SolverError:
+                if self.best is None:
+                    raise
+
+    def trial(self, decisions: Decisions, starts: Mapping[Hashable, Vector], gap: float) -> Trial:
+        tasks = [Held([name], decisions, starts.get(name)) for name in self.names]
+        results = self._workers.run(tasks, gap, STEP_SHARE if decisions else 1.0)
+        if self.best is None and math.isfinite(self._workers.remaining) and decisions:
+            # A first plan is worth the wait, even past the deadline.
+            late = [at for at, result in enumerate(results) if isinstance(result, SolverError)]
+            for at, result in zip(late, self._workers.run([tasks[at] for at in late], gap, None), strict=True):
+                results[at] = result
+        for task, result in zip(tasks, results, strict=True):
+            if not decisions or (task.start is not None and self.best is None):
+                _required(result)
+        results = [result if isinstance(result, Result) else None for result in results]
+        costs = np.array([self.cost(result) if result else math.inf for result in results])
+        return Trial(decisions, results, costs, self.measure(costs) if all(results) else math.inf)
+
+    def offer(self, trial: Trial) -> None:
+        if trial.value < (self.best.value if self.best else math.inf):
+            self.best = trial
+        self._workers.tell("plan", self.best.value if self.best else math.nan)
+
+    def cost(self, result: Result) -> float:
+        return result.electricity_cost if self._leader_first else result.total_cost
+
+    @property
+    def _is_over(self) -> bool:
+        return self.best is not None and (self.gap <= self._gap or self._workers.remaining <= 0)
+
+    def _try(self, joint: Joint) -> Trial:
+        self.notes += joint.notes
+        self.offer(trial := self.trial(joint.decisions, joint.schedules, INNER_GAP * self._gap))
+        return trial
+
+    def _foresight(self) -> Vector:
+        """Each scenario's cost alone. Their bounds give the first bound."""
+        tasks = [Together([name], self._ahead, Measure(np.ones(1)), ties=False) for name in self.names]
+        joints = [_required(joint) for joint in self._workers.run(tasks, INNER_GAP * self._gap, STEP_SHARE)]
+        self.bound = self.measure(np.array([joint.bound for joint in joints]))
+        self._workers.tell("foresight", math.nan)
+        return np.array([joint.value for joint in joints])
+
+    def _propose(self, alone: Vector, size: int) -> None:
+        """Plan for some typical scenarios, and again with those that this plan serves badly."""
+        while True:
+            chosen, probability = _typical(alone, self.measure.probability, self._needy, size)
+            task = Together(
+                [self.names[at] for at in chosen], self._ahead, replace(self.measure, probability=probability)
+            )
+            (joint,) = self._workers.run([task], INNER_GAP * self._gap, STEP_SHARE if self.best else JOINT_SHARE)
+            if isinstance(joint, SolverError) and self.best:
+                return
+            trial = self._try(_required(joint))
+            if self._is_over or not (needy := self._badly_served(trial, alone, chosen)):
+                return
+            self._needy += needy
+
+    def _badly_served(self, trial: Trial, alone: Vector, chosen: Indices) -> list[int]:
+        others = np.setdiff1d(np.arange(len(alone)), chosen)
+        if len(failed := others[np.isinf(trial.costs[others])]):
+            return sorted({int(failed[alone[failed].argmin()]), int(failed[alone[failed].argmax()])})
+        if trial is not self.best:
+            return []
+        regret = trial.costs - alone
+        unusual = (self.measure.weights(trial.costs) * (regret - np.median(regret)))[others]
+        worst = np.argsort(-unusual, kind="stable")[:MOST_ADDED]
+        return others[worst].tolist() if unusual[worst].sum() > CONCENTRATED * (trial.value - self.bound) else []
+
+    def _raise_bound(self, size: int) -> bool:
+        """Deal the scenarios into groups that each look like the whole. False if larger groups could prove no more."""
+        if self.best is None:
+            return True
+        costs = self.best.costs
+        order = np.argsort(-costs, kind="stable")
+        order = order[self.measure.weights(costs)[order] > 0] if self.measure.risk == 1 else order
+        count = math.ceil(len(order) / size)
+        turn, seat = np.divmod(np.arange(len(order)), count)
+        seat = np.where(turn % 2, count - 1 - seat, seat)  # To and fro, so that the groups' means are alike.
+        weights, tasks = [], []
+        for group in (order[seat == at] for at in range(count)):
+            weight, measure = self.measure.part(group, costs)
+            if measure:
+                weights.append(weight)
+                tasks.append(Together([self.names[at] for at in group], self._ahead, measure, ties=False))
+        joints = self._workers.run(tasks, INNER_GAP * self._gap, STEP_SHARE)
+        if any(isinstance(joint, SolverError) for joint in joints):
+            return False
+        self.bound = max(self.bound, float(np.dot(weights, [joint.bound for joint in joints])))
+        self._workers.tell("bound", self.best.value)
+        foreseen = relative_gap(self.best.value, float(np.dot(weights, [joint.value for joint in joints])))
+        # What is left beyond this is the solves' own gaps, which larger groups only widen.
+        return foreseen > max(INNER_GAP * self._gap, CONCENTRATED * self.gap if math.isfinite(self.gap) else 0.0)
+
+
+def _typical(cost: Vector, probability: Vector, needy: list[int], size: int) -> tuple[Indices, Vector]:
+    """The needy scenarios, and the middle one of each of `size` bands of cost, with its band's probability."""
+    order = np.array([at for at in np.argsort(cost, kind="stable") if at not in needy], np.intp)
+    middle = np.cumsum(probability[order]) - probability[order] / 2
+    total = float(probability[order].sum()) or 1.0
+    band, weights = np.minimum(middle / total * size, size - 1).astype(int), {at: probability[at] for at in needy}
+    for at in np.unique(band):
+        inside = order[band == at]
+        typical = inside[np.abs(middle[band == at] - (at + 0.5) * total / size).argmin()]
+        weights[int(typical)] = probability[inside].sum()
+    return np.array(sorted(weights), np.intp), np.array([weights[at] for at in sorted(weights)])
+
+
+def _required(answer: Any) -> Any:
+    if isinstance(answer, SolverError):
+        raise answer
+    return answer

@@ -1,0 +1,154 @@
+"""The solves of a plan, run in this process, on a sweep's worker processes, or on its Dask cluster."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from gridgas._sweep.dask import DaskPool
+from gridgas._sweep.fingerprint import Fingerprint
+from gridgas._sweep.job import OTHER_BUILD, Job, alone, pack, unpack
+from gridgas._sweep.local import Crashed, LocalPool
+from gridgas._sweep.packages import environment
+from gridgas.core._model.decisions import Decisions, Selection
+from gridgas.core._routes.settings import Settings
+from gridgas.core._scenarios.joint import solve_held, solve_together
+from gridgas.core._scenarios.risk import Measure
+from gridgas.core._solver.effort import Effort, Progress
+from gridgas.core._system import System
+from gridgas.networks._checks import Vector
+from gridgas.networks._errors import InfeasibleError, InputError, SolverError
+
+Listener = Callable[[Progress], None] | None
+LEAST_SECONDS = 1e-3  # A time limit must be above zero.
+
+
+@dataclass(frozen=True)
+class Together:
+    """Choose the shared decisions for these scenarios."""
+
+    names: Sequence[Hashable]
+    ahead: Selection
+    measure: Measure
+    ties: bool = True
+
+    def run(self, systems: Sequence[System], settings: Settings, effort: Effort) -> Any:
+        named = dict(zip(self.names, systems, strict=True))
+        return solve_together(named, self.ahead, self.measure, settings, effort, self.ties)
+
+
+@dataclass(frozen=True)
+class Held:
+    """Dispatch one scenario with the decisions held."""
+
+    names: Sequence[Hashable]
+    decisions: Decisions = field(default_factory=dict)
+    start: Vector | None = None
+
+    def run(self, systems: Sequence[System], settings: Settings, effort: Effort) -> Any:
+        try:
+            return solve_held(self.names[0], systems[0], self.decisions, self.start, settings, effort)
+        except InfeasibleError:
+            if self.start is None and self.decisions:  # A decision is outside this scenario's bounds.
+                return None
+            raise
+
+
+Task = Together | Held
+
+
+class Workers:
+    """Runs tasks on named systems. A lone task runs here, where it has every core, unless there is a cluster."""
+
+    def __init__(
+        self,
+        systems: Mapping[Hashable, System],
+        settings: Settings,
+        workers: int | None,
+        scheduler: Any,
+        listener: Listener,
+    ) -> None:
+        self.systems, self.settings, self._listener = dict(systems), settings, listener
+        self._started, self._steps = time.monotonic(), 0
+        self._on_cluster, self._here = scheduler is not None, workers == 1
+        self._pool = DaskPool(_work, scheduler) if self._on_cluster else LocalPool(_work, workers)
+        self._packed: dict[Hashable, Job] = {}
+        self._builds: dict[str, str] = {}
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self._started
+
+    @property
+    def remaining(self) -> float:
+        return (self.settings.time_limit or math.inf) - self.elapsed
+
+    def tell(self, stage: str, cost: float) -> None:
+        self._steps += 1
+        if self._listener:
+            self._listener(Progress(stage, self._steps, cost, 0.0, 0, self.elapsed))
+
+    def close(self) -> None:
+        self._pool.close()
+
+    def run(self, tasks: Sequence[Task], gap: float, share_of_time: float | None) -> list[Any]:
+        """Each task's answer, or its `SolverError`. With no share of the time that is left, they have no limit."""
+        here = self._here or (len(tasks) == 1 and not self._on_cluster)
+        turns = max(1, math.ceil(len(tasks) / (1 if here else self._pool.size)))
+        seconds = (
+            None if share_of_time is None or math.isinf(self.remaining) else share_of_time * self.remaining / turns
+        )
+        settings = replace(self.settings, gap=gap, time_limit=None if seconds is None else max(seconds, LEAST_SECONDS))
+        if not here:
+            return self._send(tasks, settings)
+        listener = self._listener if len(tasks) == 1 else None
+        return [_run(task, [self.systems[name] for name in task.names], settings, listener) for task in tasks]
+
+    def _send(self, tasks: Sequence[Task], settings: Settings) -> list[Any]:
+        answers: dict[int, Any] = {}
+        for at, task in enumerate(tasks):
+            while self._pool.full:
+                answers.update(self._pool.finished(0.5))
+            self._pool.submit(at, (task, [self._job(name) for name in task.names], settings))
+        while self._pool.busy:
+            answers.update(self._pool.finished(0.5))
+        for at, answer in sorted(answers.items()):  # In order, so that the error does not depend on who ends first.
+            if isinstance(answer, Crashed):
+                names = ", ".join(map(repr, tasks[at].names))
+                raise SolverError(f"Scenario {names}: {answer.cause} If memory ran out, give fewer workers.")
+            if isinstance(answer, Exception) and not isinstance(answer, SolverError):
+                raise answer
+        return [answers[at] for at in range(len(tasks))]
+
+    def _job(self, name: Hashable) -> Job:
+        if name not in self._packed:
+            fingerprint = Fingerprint(self.systems[name])
+            self._packed[name] = pack(self.systems[name], fingerprint, environment(fingerprint.packages, self._builds))
+        return self._packed[name]
+
+
+def _run(task: Task, systems: Sequence[System], settings: Settings, listener: Listener = None) -> Any:
+    effort = settings.effort(listener)
+    try:
+        with effort.catching_interrupt():
+            answer = task.run(systems, settings, effort)
+    except SolverError as error:
+        answer = error
+    if effort.run.interrupted:
+        raise KeyboardInterrupt
+    return answer
+
+
+def _work(order: tuple[Task, list[Job], Settings]) -> Any:
+    task, jobs, settings = order
+    with alone(jobs[0]):
+        try:
+            systems, others = zip(*map(unpack, jobs), strict=True)
+            for other in filter(None, others):
+                raise InputError(f"{OTHER_BUILD} {', '.join(other)}. Install the same software everywhere.")
+            return _run(task, systems, settings)
+        except Exception as error:  # A pool would take it for a fault of its own.
+            return error

@@ -1,0 +1,1 @@
+"""Several systems that share some decisions, as one program."""

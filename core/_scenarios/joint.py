@@ -1,0 +1,122 @@
+"""The two solves that every plan is made of: some scenarios together, and one with the shared decisions held."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridgas.core._answer.result import Result
+from gridgas.core._model.candidate import Hooks
+from gridgas.core._model.decisions import Cell, Decisions, Selection
+from gridgas.core._routes.dispatch import dispatch
+from gridgas.core._routes.settings import Settings
+from gridgas.core._scenarios.conflict import conflict
+from gridgas.core._scenarios.member import Member, in_scenario, members_of
+from gridgas.core._scenarios.objective import measured
+from gridgas.core._scenarios.risk import Measure
+from gridgas.core._scenarios.stack import Stack
+from gridgas.core._solve import answer, in_users_terms
+from gridgas.core._solver.arrays import Vector
+from gridgas.core._solver.effort import Effort, relative_gap
+from gridgas.core._solver.lexicographic import lexicographic
+from gridgas.core._solver.program import Infeasible, Objective, Stalled
+from gridgas.core._system import System
+
+
+@dataclass(frozen=True)
+class Joint:
+    """The shared decisions and each scenario's schedule; the measure's value and bound; and the gap on its ties."""
+
+    decisions: dict[Cell, float]
+    schedules: dict[Hashable, Vector]
+    value: float
+    bound: float
+    tie_gap: float
+    notes: tuple[str, ...]
+
+
+def leader_first(system: System, settings: Settings) -> bool:
+    """Whether the measure is of the electricity cost. If not, it is of the total."""
+    return settings.mode != "combined" and system.grid is not None
+
+
+def solve_together(
+    systems: Mapping[Hashable, System],
+    ahead: Selection,
+    measure: Measure,
+    settings: Settings,
+    effort: Effort,
+    ties: bool,
+) -> Joint:
+    """With `ties`, the gas cost or else the mean decides between plans that measure the same."""
+    members = members_of(systems, ahead, settings)
+    problems, ranked = [member.hooks.problem for member in members], leader_first(members[0].system, settings)
+    costs = [each.leader_cost if ranked else each.leader_cost + each.follower_cost for each in problems]
+    try:
+        with _in_users_terms(members, settings, effort):
+            stack = Stack([member.hooks.program for member in members])
+            stack.add_rows(stack.differences([member.shared for member in members]), 0.0, 0.0)
+            first, second = measured(stack, costs, measure, effort.gap), Objective.of(np.zeros(0))
+            if ties and ranked:
+                second = measured(stack, [problem.follower_cost for problem in problems], measure, effort.gap)
+            elif ties and measure.risk == 1 and not measure.is_mean:
+                second = measured(stack, costs, replace(measure, risk=0.0), effort.gap)
+            program = stack.finished()
+            found = lexicographic(program, first.padded(program.columns), second.padded(program.columns), effort)
+    finally:
+        for member in members:  # A row that was added on the way may have tied the leader to the follower.
+            member.check_route(settings)
+    schedules, tie = stack.split(found.x), found.second
+    values = np.where(members[0].integer, np.round(schedules[0][members[0].shared]), schedules[0][members[0].shared])
+    return Joint(
+        dict(zip(members[0].cells, (values + 0.0).tolist(), strict=True)),
+        dict(zip(systems, schedules, strict=True)),
+        measure(np.array([cost(x) for cost, x in zip(costs, schedules, strict=True)])),
+        -math.inf if any(problem.approximate for problem in problems) else found.first.bound / len(members),
+        0.0 if not ranked else relative_gap(tie.point.value, tie.bound) if tie else math.inf,
+        tuple(_notes_on_fixed(members)),
+    )
+
+
+def solve_held(
+    name: Hashable, system: System, decisions: Decisions, start: Vector | None, settings: Settings, effort: Effort
+) -> Result | None:
+    """One scenario's audited answer to the decisions. None if it has none, unless `start` is one already."""
+    with in_scenario(name):
+        hooks = Hooks(system._holding(decisions)._checked(settings))
+        with in_users_terms(hooks, settings, effort):
+            try:
+                outcome = dispatch(hooks.problem, hooks.program, settings, effort, start)
+            except (Infeasible, Stalled):
+                if start is None and decisions:
+                    return None
+                raise
+        return answer(hooks, outcome, settings, effort)
+
+
+@contextmanager
+def _in_users_terms(members: list[Member], settings: Settings, effort: Effort) -> Iterator[None]:
+    with in_users_terms(members[0].hooks, settings, effort):
+        try:
+            yield
+        except Infeasible:
+            raise conflict(members, settings, effort) from None
+
+
+def _notes_on_fixed(members: list[Member]) -> Iterator[str]:
+    """What one scenario fixes, as an outage does, is thereby fixed in all."""
+    programs = [(member.hooks.problem.program, member.shared) for member in members]
+    fixed = np.array([program.lower[shared] == program.upper[shared] for program, shared in programs])
+    periods = members[0].system.periods
+    for member, own in zip(members, fixed & ~fixed.all(axis=0), strict=True):
+        if len(cells := np.flatnonzero(own)):
+            more = f" and {len(cells) - 1} more" * (len(cells) > 1)
+            yield (
+                f"Scenario {member.name!r} fixes {member.cells[cells[0]].in_words(periods)}{more}. Since that is "
+                "decided ahead, it is fixed in every scenario. For an outage that is not foreseen, lower the "
+                "element's limits in that scenario instead, or leave the element out of ahead."
+            )
