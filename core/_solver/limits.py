@@ -132,6 +132,8 @@ BLOCK_CURVES, BLOCK_NODES = 40, 1000
 """The most curves in a block of periods, and its nodes. Larger blocks rarely close within them."""
 NARROWED_CURVES, RANGE_MARGIN = 30, 1e-5
 """Curves narrowed in one round, which gain most of what all would; and the margin, a hundred times the LP's error."""
+MANY_PAIRS = 40
+"""From this many in a period, its masters take ten times as long as its relaxation, and gain a few parts in 10,000."""
 MOST_THREADS = 8
 """Beyond this, threads only wait for Python's lock."""
 

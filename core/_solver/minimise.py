@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -75,6 +77,19 @@ class _GlobalSearch:
                 raise
         return self.best.found()
 
+    def run_briefly(self) -> Found:
+        """Only the relaxation, which keeps the pairs, and a descent from its optimum. Masters would take far longer."""
+        self._offer_known()
+        with suppress(OutOfTime, Infeasible):
+            x = self._bound_by_relaxation()
+            if (
+                x is not None
+                and not self.best.closed
+                and (point := settle(self.program, self.objective, self.effort, x))
+            ):
+                self.best.offer(point)
+        return self.best.found()
+
     def _offer_known(self) -> None:
         if self._known:
             self.best.offer(self._known)
@@ -96,7 +111,7 @@ class _GlobalSearch:
         few = len(program.curves) <= limits.FEW_CURVES
         if best.closed or (best.point and not (few or effort.proving)):
             return
-        if best.point and solve_apart(program, objective, effort, best, _solve_region, self._polish):
+        if best.point and self._solve_apart():
             return
         if best.point and not few:
             bound_by_periods(program, objective, effort.limited("periods"), best, self._polish)
@@ -107,6 +122,14 @@ class _GlobalSearch:
             self._branch(None)
         elif few and not best.closed:
             self._branch(limits.GLOBAL_NODES)
+
+    def _solve_apart(self) -> bool:
+        """In a large program, regions with many pairs get a full search only from the rest of a time limit."""
+        apart = partial(solve_apart, self.program, self.objective, self.effort, self.best, polish=self._polish)
+        if not is_large(self.program) or len(self.program.pairs) < limits.MANY_PAIRS * self.program.periods:
+            return apart(_solve_region)
+        split = apart(partial(_solve_region, briefly=True))
+        return apart(_solve_region) if split and self.effort.has_time_for(self.best.gap) else split
 
     def _branch(self, nodes: int | None) -> None:
         effort, best = self.effort.limited(node_limit=nodes), self.best
@@ -153,10 +176,11 @@ class _GlobalSearch:
                 self._descend(x, self.effort.limited("restart"))
 
 
-def _solve_region(program: Program, objective: Objective, effort: Effort, known: Point) -> Found:
+def _solve_region(program: Program, objective: Objective, effort: Effort, known: Point, briefly: bool = False) -> Found:
     """Just as if the region were the whole study, but for the point that is known already."""
     if len(program.curves):
-        return _GlobalSearch(program, objective, effort, known).run(None, restart=True)
+        region = _GlobalSearch(program, objective, effort, known)
+        return region.run_briefly() if briefly else region.run(None, restart=True)
     try:
         return search(program, objective, effort, known.x)
     except (OutOfTime, Infeasible, Stalled):
