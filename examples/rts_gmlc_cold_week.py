@@ -81,10 +81,22 @@ def build(rts_folder, gaslib_folder, days):
     return system.add(GasLoads(HEATING * days), HeatingPaysForItsGas(price), *shedding)
 
 
+def unconstrained(system):
+    """The same wells and loads, joined by links that lose no pressure and have no limit."""
+    system = system.without("pressure_limits")
+    system.gas.links.clear()
+    hub, *others = system.gas.nodes
+    for node in system.gas.nodes.values():
+        node.p_min = node.p_max = node.p_fixed = None
+    for node in others:
+        system.gas.add_short_pipe(node, hub, node)
+    return system
+
+
 def variants(system):
     outage = Maintenance(links={COMPRESSOR: OUTAGE_HOURS[: len(system.periods)]})
     return {
-        "no pressure limits": system.without("pressure_limits"),
+        "no network limits": unconstrained(system),
         "all in service": system,
         "compressor out": system.copy().add(outage),
     }
@@ -111,7 +123,7 @@ def main():
     parser.add_argument("gaslib_folder", metavar="GASLIB_FOLDER")
     parser.add_argument("--days", type=int, default=7)
     parser.add_argument("--gap", type=float, default=0.01)
-    parser.add_argument("--look-ahead", type=int, default=12, help="hours")
+    parser.add_argument("--look-ahead", type=int, default=6, help="hours")
     parser.add_argument("--time-limit", type=float, help="seconds for each of the three runs")
     given = parser.parse_args()
     settings = {"gap": given.gap, "time_limit": given.time_limit, "window": 24, "look_ahead": given.look_ahead}
@@ -124,7 +136,6 @@ def main():
             print(f"{'':20}" + "".join(f"{name:>14}" for name in ("grid's cost", "extra", *row)))
         values = (result.total_cost, result.total_cost - first, *row.values())
         print(f"{title:20}" + "".join(f"{value:14,.0f}" for value in values), flush=True)
-    print("The first run's violations are the pressures that its schedule would break. The others should have none.")
     print(f"The cost includes the units' gas. Each day is solved to a gap of {given.gap:.1%}, unless time runs out.")
 
 
