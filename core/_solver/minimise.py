@@ -48,7 +48,10 @@ def descend(program: Program, objective: Objective, effort: Effort, x: Vector) -
 
 
 def is_large(program: Program) -> bool:
-    return len(program.curves) >= limits.MANY_CURVES and not program.needs_vertex
+    """Many integers make it so too, since the simplex method's masters would have to carry every curve."""
+    curves, integers = len(program.curves), int(program.integer.sum())
+    large = curves >= limits.MANY_CURVES or (curves > limits.FEW_CURVES and integers >= limits.MANY_INTEGERS)
+    return large and not program.needs_vertex
 
 
 class _GlobalSearch:
