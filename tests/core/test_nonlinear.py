@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import highspy
 import numpy as np
@@ -12,6 +13,7 @@ from support.large import solve_as_large
 from support.systems import grid
 
 import gridgas as gg
+from gridgas.core._model.nonlinear.functions import as_formula, taken_apart
 from gridgas.testing import check_plugin
 
 # Each takes the module of its functions, so that numpy can value it too.
@@ -68,6 +70,16 @@ def test_a_smooth_function_is_minimised(name, sign, large):
 
     result = solved(system_of(state), large)
     assert_least(result, cost(result["stated"]["x"].item()), cost(np.linspace(low, high, 20001)).min(), large)
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_a_function_is_made_convex_with_little_more_than_it_needs(name):
+    u = np.linspace(0, 1, 4001)
+    values, parts = FUNCTIONS[name](np, 6 * u - 3), taken_apart(as_formula(partial(FUNCTIONS[name], pyo), -3, 3), -3, 3)
+    bend = np.diff(values, 2) / u[1] ** 2
+    needed = max(min(-bend.min(), bend.max()), 0)
+    assert needed - 1e-6 <= 2 * abs(parts.parabola) <= needed + 0.25 * np.ptp(bend)
+    assert parts.bounds[0] <= values.min() + 1e-12 and values.max() - 1e-12 <= parts.bounds[1]
 
 
 @pytest.mark.parametrize("large", [False, True])
@@ -166,7 +178,7 @@ def test_an_explanation_names_the_plugins_own_limit():
         system_of(state).solve()
 
 
-def test_a_value_that_wide_bounds_have_blurred_is_listed(monkeypatch):
+def test_a_value_that_wide_bounds_have_blurred_is_listed():
     """The solvers' error is a share of the whole range. Here the audit meets one that is large beside the value."""
 
     def state(block, model):
@@ -177,7 +189,6 @@ def test_a_value_that_wide_bounds_have_blurred_is_listed(monkeypatch):
     result = system_of(state).solve()
     x, y = (result["stated"][name].item() for name in "xy")
     wrong = result.electricity_cost != approx(x * y + x + y, abs=1e-4 * (1 + x * y))
-    print(result.electricity_cost, x, y, result.status)
     assert wrong == (list(result.violations["kind"]) == ["product"]) == any("too wide" in n for n in result.notes)
 
 

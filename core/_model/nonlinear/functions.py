@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import heapq
 import math
 from collections.abc import Callable
 from functools import lru_cache
@@ -17,10 +18,13 @@ from pyomo.core.expr import numeric_expr
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 from pyomo.core.expr.numvalue import NumericValue
 
-from gridgas.core._solver.shapes import FUNCTIONS, OPERATORS, Formula, Smooth, evaluate
+from gridgas.core._solver.shapes import FUNCTIONS, GRID, OPERATORS, Formula, Smooth, evaluate
 from gridgas.networks._errors import InputError
 
-PIECES = 32  # Interval arithmetic overstates a range by about the piece's width, so this many leave a few percent.
+PIECES = 32  # To begin with. Interval arithmetic overstates a range by more, the wider the piece.
+# Pieces are halved until a bound is within this share of the range of the values that were seen, or this many times.
+# An overstated curvature makes the curve and the parabola large beside their sum, and so magnifies the solvers' error.
+OVERSTATED, MOST_HALVINGS = 0.1, 300
 NARROWEST = 1e-3  # A function with no bound on a piece this narrow is too steep there to solve with.
 STRAIGHT = 1e-10  # A function that leaves its tangent by less than this share of its size is a line.
 ALLOWED = "+, -, *, /, **, and Pyomo's exp, log, sqrt, sin and cos"
@@ -35,6 +39,15 @@ class Parts(NamedTuple):
     curve: Smooth | None
     parabola: float
     bounds: tuple[float, float]
+
+
+class Piece(NamedTuple):
+    """An expression is between `low` and `high` while u is between `start` and `end`."""
+
+    start: float
+    end: float
+    low: float
+    high: float
 
 
 def as_formula(function: Callable[[Any], Any], low: float, high: float) -> Formula:
@@ -72,7 +85,8 @@ def _parts(formula: Formula) -> Parts:
     f = _expression(formula, u)
     first = _derivative(f, u)
     second = _derivative(first, u)
-    bounds, _, (least, most) = (_range(each, u) for each in (f, first, second))
+    _pieces(first, u, _even_pieces())  # The slope need only be finite.
+    bounds, (least, most) = _range(f, u), _range(second, u)
     sign = 1.0 if least + most >= 0 else -1.0
     parabola = max(0.0, -least if sign > 0 else most) / 2  # With this much of u^2, sign * f is convex.
     with np.errstate(all="raise", under="ignore"):
@@ -96,21 +110,56 @@ def _derivative(expression: Any, u: Any) -> Any:
 
 
 def _range(expression: Any, u: Any) -> tuple[float, float]:
-    """Proven bounds for u from 0 to 1. A piece with none is halved, as they may only have been overstated."""
-    if isinstance(expression, int | float):
-        return expression, expression
-    found: list[float] = []
-    pieces = list(pairwise(np.linspace(0, 1, PIECES + 1).tolist()))
-    while pieces:
-        u.bounds = start, end = pieces.pop()
-        bounds = compute_bounds_on_expr(expression)
-        if all(bound is not None and math.isfinite(bound) for bound in bounds):
-            found += bounds
+    """Proven bounds for u from 0 to 1, not far beyond the true ones."""
+    if not pyo.is_potentially_variable(expression):
+        return (float(pyo.value(expression)),) * 2
+    pieces = _pieces(expression, u, _even_pieces())
+    with np.errstate(all="raise", under="ignore"):
+        seen = evaluate(_formula(expression, u), GRID)
+    slack = OVERSTATED * np.ptp(seen) + STRAIGHT * np.abs(seen).max()
+    return (
+        _least(expression, u, pieces, 1, seen.min() - slack),
+        -_least(expression, u, pieces, -1, -seen.max() - slack),
+    )
+
+
+def _least(expression: Any, u: Any, pieces: list[Piece], sign: int, enough: float) -> float:
+    """A lower bound on sign * expression. The piece that gives it is halved until the bound is `enough`."""
+
+    def ranked(piece: Piece) -> tuple[float, Piece]:
+        return min(sign * piece.low, sign * piece.high), piece
+
+    queue = sorted(map(ranked, pieces))
+    for _ in range(MOST_HALVINGS):
+        if queue[0][0] >= enough:
+            break
+        _, worst = heapq.heappop(queue)
+        for half in _pieces(expression, u, _halves(worst.start, worst.end)):
+            heapq.heappush(queue, ranked(half))
+    return queue[0][0]
+
+
+def _pieces(expression: Any, u: Any, spans: list[tuple[float, float]]) -> list[Piece]:
+    """Bounds over each span. A span with none is halved, as they may only have been overstated."""
+    found = []
+    while spans:
+        u.bounds = start, end = spans.pop()
+        low, high = compute_bounds_on_expr(expression)
+        if low is not None and high is not None and math.isfinite(high - low):
+            found.append(Piece(start, end, float(low), float(high)))
         elif end - start > NARROWEST:
-            pieces += [(start, (start + end) / 2), ((start + end) / 2, end)]
+            spans += _halves(start, end)
         else:
             raise ArithmeticError
-    return float(min(found)), float(max(found))
+    return found
+
+
+def _even_pieces() -> list[tuple[float, float]]:
+    return list(pairwise(np.linspace(0, 1, PIECES + 1).tolist()))
+
+
+def _halves(start: float, end: float) -> list[tuple[float, float]]:
+    return [(start, (start + end) / 2), ((start + end) / 2, end)]
 
 
 def _formula(node: Any, u: Any) -> Formula:
