@@ -1,4 +1,4 @@
-"""What else to say when a system has no schedule: whether switching would give one, and what the proof assumed."""
+"""What else to say when a system has no schedule: whether switching would give one, or that nothing is proven."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridgas.core import InfeasibleError, InputError
+from gridgas.core import InfeasibleError, InputError, SolverError
 from gridgas.core._model.candidate import Hooks
 from gridgas.core._model.labels import spans
 from gridgas.core._model.periods.horizon import Horizon
@@ -29,19 +29,30 @@ NODES, GAP = 200, 0.3  # A few switches too many do no harm in a hint.
 
 
 def advice(system: System, settings: Settings, error: InfeasibleError, seconds: float) -> list[str]:
-    """Lines to add to the error."""
+    """Lines to add to the error. Raises `SolverError` in its place if it is no proof."""
     if system.gas is None or not isinstance(system.plugins.get("pipes"), Pipes):
         return []
     links, lines = system.gas.links.values(), []
     switched = any(isinstance(plugin, Switching) for plugin in system.plugins.values())
     horizon = _periods_to_try(system, error, len(links))
     if switched or any(isinstance(link, Station) and has_power(link) for link in links):
-        with suppress(InputError):
-            lines.append(system._compiler()(horizon, {}).assembly.parts["pipes"].block.network.ranges.caveat())
+        _require_proof(system, horizon, error)
     if not switched and any(link.kind == "valve" or isinstance(link, Station) for link in links):
         with suppress(Infeasible, Stalled, OutOfTime, InputError):
             lines.append(_switching(system, settings, horizon, seconds))
     return [line for line in lines if line]
+
+
+def _require_proof(system: System, horizon: Horizon, error: InfeasibleError) -> None:
+    with suppress(InputError):
+        parts = system._compiler()(horizon, {}).assembly.parts
+        ranges = parts["pipes"].block.network.ranges
+        movers = [name for name in ranges.outside_plugins if parts[name].gas.fixed or parts[name].gas.variable]
+        if caveat := ranges.caveat(movers):
+            raise SolverError(
+                f"No schedule was found, which does not prove that there is none. {caveat}\n"
+                f"Under that assumption: {error}"
+            ) from None
 
 
 def _periods_to_try(system: System, error: InfeasibleError, links: int) -> Horizon:

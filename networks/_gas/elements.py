@@ -139,6 +139,7 @@ class Well:
     """Costs price * q + quadratic_cost * q^2 an hour, for q the quantity in an hour, plus any `price_steps`.
 
     With `takes_surplus` and a `min_flow` of 0, the flow may also be negative, and the well pays nothing for that gas.
+    One with a `stock` starts the study with that quantity, and never holds less than nothing or more than `max_stock`.
     """
 
     name: GasName
@@ -149,9 +150,15 @@ class Well:
     quadratic_cost: float = 0.0
     price_steps: Sequence[tuple[float, float]] = ()
     takes_surplus: bool = False
+    stock: float | None = None
+    max_stock: float | None = None
 
     def _check(self, vacuum: float) -> None:
         _flag(self, "takes_surplus")
+        _optional(self, "stock", "max_stock", minimum=0)
+        check_order(self.stock, self.max_stock, "stock", "max_stock")
+        if self.stock is None and self.max_stock is not None:
+            raise InputError("it has a max_stock but stock is None. Give the quantity that it starts with.")
         check_values(self.min_flow, "min_flow")
         if self.max_flow is not None:
             check_values(self.max_flow, "max_flow", infinite=True)

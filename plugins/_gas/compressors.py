@@ -10,7 +10,7 @@ from gridgas.plugins._gas.flow_audit import NO_FLOW_MW
 from gridgas.plugins._gas.hydraulics import Hydraulics
 from gridgas.plugins._gas.pipes import recomputed
 from gridgas.plugins._gas.states import REVERSED, RUNNING
-from gridgas.plugins._gas.stations.audit import check_power, publish_stations
+from gridgas.plugins._gas.stations.audit import check_power, publish_flows, publish_stations
 from gridgas.plugins._gas.stations.rows import add_stations
 
 
@@ -49,6 +49,7 @@ class Compressors(Plugin):
     def audit(self, block: Any, model: Model, solution: Candidate) -> None:
         network, state = model.block("pipes").network, recomputed(model, solution)
         publish_stations(network, "compressor", state, solution)
+        publish_flows(block, network, solution)
         check_power(block, network, state, solution)
         self._note_stopped(block, model, solution)
 

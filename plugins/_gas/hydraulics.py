@@ -12,7 +12,8 @@ import pyomo.environ as pyo
 from gridgas.core import Model
 from gridgas.networks import GasNetwork, Link, Pipe, Station
 from gridgas.plugins._fields import finite, index_set
-from gridgas.plugins._gas.ranges import Ranges, supply_and_demand
+from gridgas.plugins._gas.flow_bounds import supply_and_demand
+from gridgas.plugins._gas.ranges import Ranges
 from gridgas.plugins._gas.states import OPEN, SHUT
 from gridgas.plugins._gas.switching import switched_links
 from gridgas.plugins._gas.views import by_period, opened
@@ -46,6 +47,7 @@ class Hydraulics:
         self.flows: dict[Any, list[Any]] = {}
         self.fuel: list[tuple[Any, int, Any]] = []
         self.squared: Any = None
+        self.circulated = False  # Whether the audit took gas that went in circles out of the flows.
         self.flow_scale = min((flow for flow in supply_and_demand(model) if flow > 0), default=math.inf)
         self.ranges = Ranges(model, gas, self.at, self.unit)
 

@@ -9,7 +9,8 @@ from gridgas.core import Candidate, Model, Plugin, register
 from gridgas.networks import GasFlow
 from gridgas.plugins._gas.flow_audit import SAME_PRESSURE, list_breaches, recompute
 from gridgas.plugins._gas.hydraulics import Hydraulics
-from gridgas.plugins._gas.stations.audit import publish_stations
+from gridgas.plugins._gas.stations.audit import publish_flows, publish_stations
+from gridgas.plugins._gas.stations.circulation import cancel_circulation
 from gridgas.plugins._gas.stations.rows import add_stations
 from gridgas.plugins._gas.views import reduced
 
@@ -47,6 +48,9 @@ class Pipes(Plugin):
         solution.publish("flow", state.flow.reindex(columns=list(gas.links), fill_value=0.0), gas.flow_unit)
         solution.publish("pressure", state.pressure, gas.pressure_unit)
         publish_stations(block.network, "regulator", state, solution, prefix="regulators.")
+        if block.network.stations("regulator"):
+            publish_flows(block.regulators, block.network, solution, "regulators.")
+        _note_guessed_ranges(block.network, solution)
         for link in (link for link in block.network.links if link.kind == "flow_control"):
             rise = state.pressure[link.to_node] - state.pressure[link.from_node]
             if (rise * link.min_flow > SAME_PRESSURE * gas.typical_pressure * abs(link.min_flow)).any():
@@ -56,10 +60,20 @@ class Pipes(Plugin):
                 )
 
 
+def _note_guessed_ranges(network: Hydraulics, solution: Candidate) -> None:
+    """A range may rule out a cheaper state of a switch, and then no flow comes near it to show that."""
+    plugins = set(network.model.plugins)
+    outside = network.ranges.outside_plugins if network.switched else []
+    movers = [name for name in outside if solution.gas_injection(without=(*plugins - {name},)).to_numpy().any()]
+    if caveat := network.ranges.caveat(movers):
+        network.model.note(caveat)
+
+
 def recomputed(model: Model, solution: Candidate) -> GasFlow:
     """The network's state in the final solution, computed once for whichever audit asks first."""
     block = model.block("pipes")
     if not hasattr(block, "state"):
+        cancel_circulation(block.network)
         block.state = recompute(block.network, solution.gas_injection(without=("pipes", "compressors")))
     state: GasFlow = block.state
     return state

@@ -4,18 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
-import networkx as nx
-import pandas as pd
 import pyomo.environ as pyo
 
-from gridgas.core import InputError, Model
+from gridgas.core import Model
 from gridgas.networks import GasNetwork, Link, Pipe, Station
-from gridgas.plugins._gas.gas_loads import GasLoads
-from gridgas.plugins._gas.gas_storage import GasStorage
+from gridgas.plugins._gas.flow_bounds import delivered, exchanged, pumped, supply_and_demand, unpacked
 
 # A range goes this far past a limit, so that the limit takes the price, and an explanation can still ease it.
 PAST_LIMIT = 1.2
@@ -27,21 +23,28 @@ REACHED = 1 - 1e-5
 
 
 class Ranges:
-    """Of one network. `at` has its view in each period, and `unit` is the model's unit of pressure."""
+    """Of one network. `at` has its view in each period, and `unit` is the model's unit of pressure.
+
+    A range cuts off no schedule within LARGEST_MW and HIGHEST_BAR, unless an outside plugin moves gas.
+    """
 
     def __init__(self, model: Model, gas: GasNetwork, at: list[GasNetwork], unit: float) -> None:
         self.model, self.gas, self.at, self.unit = model, gas, at, unit
         self.limited = "pressure_limits" in model.plugins
+        self.outside_plugins = [
+            name for name, plugin in model.plugins.items() if not type(plugin).__module__.startswith("gridgas.plugins.")
+        ]
         self.flow_stand_ins: dict[Any, float] = {}  # By link, where no limit of its own gives the range.
         self.squared_stand_ins: dict[Any, float] = {}
 
     def flow(self, link: Link) -> float:
         """The most that the link carries, either way."""
-        limit = max(map(abs, link.flow_range))
-        real = limit < max(self._most_flow, 0.0 if self._flows_are_known else LARGEST_MW / self.gas.mw_per_flow)
+        limit, largest = max(map(abs, link.flow_range)), LARGEST_MW / self.gas.mw_per_flow
+        most = max(self._most_flow, min(self._most_flow + self._pumped.get(link.name, 0.0), largest))
+        real = limit < max(most, largest if self.outside_plugins else 0.0)
         if real and "pipe_limits" in self.model.plugins:
             return PAST_LIMIT * limit
-        self.flow_stand_ins[link.name] = most = max(self._most_flow, PAST_LIMIT * limit if real else 0.0)
+        self.flow_stand_ins[link.name] = most = max(most, PAST_LIMIT * limit if real else 0.0)
         return most
 
     def squared(self, *nodes: Any) -> tuple[float, float]:
@@ -67,14 +70,18 @@ class Ranges:
                     f"{gas.pressure_unit}, a stand-in for the limit that it lacks. Give it a p_max."
                 )
 
-    def caveat(self) -> str | None:
-        """What a proof that there is no schedule has assumed, if the flows could be larger than that."""
-        if not self.flow_stand_ins or self._flows_are_known:
+    def caveat(self, movers: list[str]) -> str | None:
+        """What has only been assumed, if these outside plugins move gas, since nothing says how much they may move."""
+        largest = LARGEST_MW / self.gas.mw_per_flow
+        limitless = (name for name in self.flow_stand_ins if max(map(abs, self.gas.links[name].flow_range)) >= largest)
+        guessed = {name: self.flow_stand_ins[name] for name in limitless if self.flow_stand_ins[name] < largest}
+        if not (guessed and movers):
             return None
-        name, others = min(self.flow_stand_ins, key=self.flow_stand_ins.__getitem__), len(self.flow_stand_ins) - 1
+        name, others = min(guessed, key=guessed.__getitem__), len(guessed) - 1
         return (
-            f"That assumes that link {name!r} carries at most {self.flow_stand_ins[name]:.4g} {self.gas.flow_unit}"
-            f"{f', and likewise for {others} more' * bool(others)}. If it could carry more, give it a max_flow."
+            f"The dispatch assumes that link {name!r} carries at most {guessed[name]:.4g} {self.gas.flow_unit}"
+            f"{f', and likewise for {others} more' * bool(others)}, as it cannot tell how much gas plugin "
+            f"{movers[0]!r} may move. Give each such link a max_flow."
         )
 
     def _highest_squared(self, name: Any) -> float:
@@ -88,21 +95,29 @@ class Ranges:
 
     @cached_property
     def _most_flow(self) -> float:
-        """More than any link carries, unless `_flows_are_known` is false."""
-        (supply, demand), gas = supply_and_demand(self.model), self.gas
-        demand += sum(_largest(well.min_flow) for well in gas.wells.values())
-        demand += sum(max(link.flow_range[0], -link.flow_range[1], 0.0) for link in gas.links.values())
-        for name, plugin in self.model.plugins.items():
-            if isinstance(plugin, GasLoads):
-                scaled = self.model.block(name).demand
-                demand += sum(max(_largest(scaled[n]) - _largest(gas.loads[n].flow), 0.0) for n in scaled)
-            elif isinstance(plugin, GasStorage):
-                store = self.model.block(name)
-                rate = max(max(map(abs, flow.bounds)) for flow in store.flow.values())
-                demand += min(rate, plugin.capacity / (self.model.step_h * gas.quantity_per_hour))
+        """More than any link carries, but for what is pumped round a loop."""
+        model, gas = self.model, self.gas
+        supply, demand = supply_and_demand(model)[0], exchanged(model, gas)
         if 0 < supply * gas.mw_per_flow < 10 * LARGEST_MW:
-            return TIMES_SUPPLY * max(supply, demand)
-        return max(TIMES_DEMAND * demand, UNLIMITED_SUPPLY_MW / gas.mw_per_flow)
+            generous = TIMES_SUPPLY * max(supply, demand)
+        else:
+            generous = max(TIMES_DEMAND * demand, UNLIMITED_SUPPLY_MW / gas.mw_per_flow)
+        possible = delivered(model, gas) + (unpacked(model, gas, self._ceilings) if "linepack" in model.plugins else 0)
+        return max(generous, min(PAST_LIMIT * possible, LARGEST_MW / gas.mw_per_flow))
+
+    @cached_property
+    def _pumped(self) -> dict[Any, float]:
+        return pumped(self.gas, self._ceilings)
+
+    @cached_property
+    def _ceilings(self) -> dict[Any, float]:
+        """The highest absolute pressure of each node."""
+        limits = {
+            name: node.p_fixed if self.is_held(name) else node.p_max if self.limited else None
+            for name, node in self.gas.nodes.items()
+        }
+        highest = self._highest_real_pressure
+        return {name: highest if p is None else min(p - self.gas.vacuum, highest) for name, p in limits.items()}
 
     @cached_property
     def _most_pressure(self) -> float:
@@ -114,35 +129,11 @@ class Ranges:
         needed = math.hypot(start, *(self._most_flow / link.weymouth for link in links if isinstance(link, Pipe)))
         for link in (link for link in links if isinstance(link, Station)):
             needed *= max(link.min_ratio, 1 / (link.max_ratio or math.inf), 1.0)
+        if self._pumped or self.outside_plugins or "linepack" in self.model.plugins:  # Each may call for any pressure.
+            needed = math.inf
         return max(TIMES_PRESSURE * start, min(PAST_LIMIT * needed, self._highest_real_pressure))
 
     @cached_property
     def _highest_real_pressure(self) -> float:
         fifty_bar = GasNetwork(self.gas.flow_unit, self.gas.pressure_unit).typical_pressure  # That of an empty network.
         return HIGHEST_BAR / 50 * fifty_bar
-
-    @cached_property
-    def _flows_are_known(self) -> bool:
-        """Not if an outside plugin may move gas, a grid may burn an unlimited supply, or gas may be pumped round."""
-        model, graph = self.model, nx.Graph((link.from_node, link.to_node) for link in self.gas.links.values())
-        if not all(type(plugin).__module__.startswith("gridgas.plugins.") for plugin in model.plugins.values()):
-            return False
-        if "generators" in model.plugins and supply_and_demand(model)[0] * self.gas.mw_per_flow >= 10 * LARGEST_MW:
-            return False
-        pumped = {frozenset((k.from_node, k.to_node)) for k in self.gas.links.values() if k.kind == "compressor"}
-        piped = {frozenset((k.from_node, k.to_node)) for k in self.gas.links.values() if isinstance(k, Pipe)}
-        return pumped <= set(map(frozenset, nx.bridges(graph))) - piped
-
-
-def supply_and_demand(model: Model) -> tuple[float, float]:
-    """What the wells can give, and what the loads and the grid might take."""
-    gas = model.gas
-    supply = sum(math.inf if well.max_flow is None else _largest(well.max_flow) for well in gas.wells.values())
-    demand = sum(_largest(load.flow) for load in gas.loads.values())
-    with suppress(InputError):  # There may be no grid.
-        demand += 2 * float(model.grid.loads["p_mw"].abs().sum()) / gas.mw_per_flow
-    return supply, demand
-
-
-def _largest(profile: object) -> float:
-    return float(pd.Series(profile).abs().max())

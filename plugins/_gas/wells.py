@@ -21,6 +21,7 @@ class Wells(Plugin):
 
     cost    price * q + quadratic_cost * q^2 + each price step's rise on the gas above it        (10)
     flow    min_flow <= flow <= max_flow                                                         (11)
+    stock   for a well that has one, stock[t] = stock[t-1] - the quantity that it gives, from 0 to max_stock
 
     A well that takes a surplus may go below a `min_flow` of 0. It does not pay for that gas, or gas could be bought at
     one such well to be sold at the next: its price applies to `billed` >= max(flow, 0). For the same reason, while such
@@ -72,6 +73,7 @@ class Wells(Plugin):
                     block.steps.add(block.above_step[name, at, t] >= flow - float(threshold))
                     below = well.price_steps[at - 1][1] if at else price
                     model.add_cost(t, float(dearer - below) * per_hour * block.above_step[name, at, t])
+        self._count_stocks(block, model)
 
     def audit(self, block: Any, model: Model, solution: Candidate) -> None:
         for name in model.gas.wells:
@@ -84,3 +86,20 @@ class Wells(Plugin):
                     f"Well {name!r} takes a surplus of gas, and does not pay for it. To make it a buyer at its price, "
                     "give it a negative min_flow."
                 )
+
+    def carry(self, block: Any, model: Model, t: int) -> dict[Any, float]:
+        return {name: block.stock[name, t].value for name, well in model.gas.wells.items() if well.stock is not None}
+
+    def _count_stocks(self, block: Any, model: Model) -> None:
+        """`opening` is each stock at the start of each period."""
+        gas, block.opening = model.gas, {}
+        if not (wells := {name: well for name, well in gas.wells.items() if well.stock is not None}):
+            return
+        block.stock = pyo.Var(index_set(wells), model.periods, bounds=lambda _, name, t: (0, wells[name].max_stock))
+        block.drawn = pyo.Constraint(index_set(wells), model.periods)
+        model.describe(block.stock, "stock", gas.quantity_unit, kind="well")
+        model.physics(block.drawn)
+        for (name, t), stock in block.stock.items():
+            first = model.state[name] if model.state else wells[name].stock
+            block.opening[name, t] = opening = block.stock[name, t - 1] if t else first
+            block.drawn[name, t] = stock + model.step_h * gas.quantity_per_hour * block.flow[name, t] - opening == 0

@@ -18,7 +18,8 @@ from gridgas.core import (
 from gridgas.plugins._fields import index_set, keep_iterators, selection
 from gridgas.plugins._gas.flow_audit import list_breaches, recompute
 from gridgas.plugins._gas.hydraulics import Hydraulics
-from gridgas.plugins._gas.stations.audit import check_power
+from gridgas.plugins._gas.stations.audit import check_power, publish_flows
+from gridgas.plugins._gas.stations.circulation import cancel_circulation
 from gridgas.plugins._gas.stations.rows import add_stations
 from gridgas.plugins._gas.views import reduced
 from gridgas.plugins._security.redispatch import Redispatch
@@ -33,7 +34,7 @@ class GasOutages(Plugin):
 
     Each outage has its own copy of the network, with the same pressure and flow limits, in which:
 
-        supply       each remaining well gives anything up to its maximum
+        supply       each remaining well gives anything up to its maximum, and to what it has in stock
         change_mw    each gas-fired unit moves within its limits or trips, and its fuel with it
         balance      all else, storage and power-to-gas included, injects what was scheduled
         cover        on each island, running units make up the loss within one period's ramp
@@ -69,8 +70,11 @@ class GasOutages(Plugin):
             injections = scheduled.copy()
             for node, t, amount in case.recourse:
                 injections.loc[t, node] += pyo.value(amount)
+            cancel_circulation(case.network)
             state = recompute(case.network, injections)
             list_breaches(case.network, state, solution)
+            for links, prefix in ((case, ""), (case.compressors, "compressors."), (case.regulators, "regulators.")):
+                publish_flows(links, case.network, solution, f"{title}.{prefix}")
             check_power(case.compressors, case.network, state, solution, f"{title}.compressors.")
             solution.publish(f"{title}.pressure", state.pressure, model.gas.pressure_unit)
             if burners := case.redispatch.burners:
@@ -120,11 +124,17 @@ class GasOutages(Plugin):
         case.supply = pyo.Var(index_set(wells), periods)
         model.describe(case.supply, "supply", gas.flow_unit, kind=f"{where}well", listed=False)
         case.recourse = []
+        if stocked := [name for name, well in wells.items() if well.stock is not None]:
+            case.in_stock = pyo.Constraint(index_set(stocked), periods)
+            model.describe(case.in_stock, "supply beyond its stock", gas.flow_unit, kind=f"{where}well", listed=False)
         for (name, t), supply in case.supply.items():
             low, high = model.block("wells").flow[name, t].bounds
             supply.bounds = (min(low, 0), None if high is None else max(high, 0))
             if not model.in_service("well", name)[t]:
                 supply.fix(0)
+            elif name in stocked:
+                opening = model.block("wells").opening[name, t]
+                case.in_stock[name, t] = supply - opening / (model.step_h * gas.quantity_per_hour) <= 0
             case.recourse.append((wells[name].node, t, supply))
         case.redispatch = Redispatch(case, model, where)
         case.recourse += case.redispatch.fuel

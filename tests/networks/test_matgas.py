@@ -284,6 +284,8 @@ def test_power_limits_and_stores_in_every_system_of_units(read, text, watts, kg)
     store = gas.wells["storage_7"]
     assert (store.node, store.price) == ("3", 0)
     assert [40 * flow / gas.loads["delivery_1"].flow for flow in (store.min_flow, store.max_flow)] == approx([-8, 20])
+    hourly = store.max_flow * gas.quantity_per_hour  # 72,000 kg.
+    assert (store.stock / hourly, store.max_stock / hourly) == approx((10, 1.6e6 / 72_000))
     assert "storage_7 (empty after 10 h" in noted(gas, "GasStorage")
 
     without = read(text, power_limits=False, storage=False)

@@ -82,7 +82,7 @@ DRIVES = {
     "gas, limited": {"efficiency": 0.3, "max_power_mw": 2},
     "electric": {"efficiency": 0.8, "bus": 1},
     "fixed ratio": {"efficiency": 0.3, "ratio": 1.2},
-    "bypassed": {"efficiency": 0.8, "bus": 1, "ratio": 1.9, "bypass": True},
+    "bypassed": {"efficiency": 0.4, "bus": 1, "ratio": 1.9, "bypass": True},
     "bypass unused": {"efficiency": 0.3, "ratio": 1.2, "bypass": True},
     "two-way": {"efficiency": 0.3, "max_power_mw": 6, "two_way": True},
     "two-way, turned": {"efficiency": 0.3, "max_power_mw": 6, "two_way": True, "turned": True},
@@ -111,11 +111,16 @@ def test_it_is_so_in_every_unit_with_heights_and_half_hours(units):
     assert_as_physics(line(units=units, step_h=0.5, **fields).solve(), fields, 0.5)
 
 
-def test_an_electric_drive_loads_the_leader_in_the_game():
-    """The follower pays nothing for power, so it takes all its gas from the field, at some ratio that will do."""
-    result = line(efficiency=0.8, bus=1, max_power_mw=2).solve()
-    assert result.method == "kkt" and result.electricity_cost == approx(BID * 12) and result.violations.empty
-    assert result.gas_cost == approx(by_physics(max_power_mw=2 * 0.8)[0], rel=1e-6)
+@pytest.mark.parametrize("max_power_mw", [1.5, 2])
+def test_an_electric_drive_loads_the_leader_in_the_game(max_power_mw):
+    """The follower pays nothing for power, so it takes all that it can from the field, which needs 1.89 MW at most.
+
+    Any higher ratio suits it as well, and ties go to the leader, so no more than that is drawn.
+    """
+    result = line(efficiency=0.8, bus=1, max_power_mw=max_power_mw).solve()
+    gas_cost, lossless_mw = by_physics(max_power_mw=0.8 * max_power_mw)
+    assert result.method == "kkt" and result.violations.empty
+    assert (result.electricity_cost, result.gas_cost) == approx((BID * (10 + lossless_mw / 0.8), gas_cost), rel=1e-6)
 
 
 def test_a_higher_ratio_costs_more_unless_the_drive_is_a_fixed_share():
@@ -205,3 +210,12 @@ def test_the_audit_checks_an_open_valve(monkeypatch):
     system.gas.add_valve("gate", "hub", "town")
     monkeypatch.setattr(hydraulics.Hydraulics, "zero_if", lambda *_: None)
     assert breaches(system.add(Switching())) == {"pressure"}
+
+
+def test_the_audit_checks_a_shut_valve(monkeypatch):
+    system = standby()
+    system.gas.links.clear()
+    system.gas.nodes["town"].p_min = 40
+    system.gas.add_valve("gate", "hub", "town", open=False)
+    monkeypatch.setattr(hydraulics.Hydraulics, "carry_only_if", lambda *_: None)
+    assert breaches(system.add(Switching(cost=1))) == {"flow while shut"}

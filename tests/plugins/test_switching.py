@@ -12,7 +12,7 @@ from support.stations import standby
 from support.systems import grid
 
 import gridgas as gg
-from gridgas.plugins import GasLoads, GasOutages, GasStorage, GasToPower, Linepack, Maintenance, Switching
+from gridgas.plugins import GasLoads, GasOutages, GasStorage, GasToPower, Linepack, Maintenance, PowerToGas, Switching
 
 
 def coupled(gas):
@@ -47,6 +47,21 @@ def test_it_finds_the_best_setting_without_pressure_limits(seed):
 @pytest.mark.parametrize("seed", range(9, 11))
 def test_it_finds_the_best_setting_of_two_way_compressors(seed):
     system = gg.System(None, stations.draw(seed, two_way=True))
+    least = stations.least_by_brute_force(system)
+    result = system.add(Switching()).solve()
+    assert_least(result, least)
+    assert result.violations.empty
+
+
+@pytest.mark.parametrize("seed", [12, 14])
+def test_it_finds_the_best_setting_on_hills_with_power_burnt_as_gas(seed):
+    gas, rng = stations.draw(seed), np.random.default_rng(seed)
+    plateau = rng.uniform(0, 600)  # The stations stand on it, and the valve may lead off it.
+    for name, node in gas.nodes.items():
+        node.height_m = rng.uniform(0, 600) if name in ("field", "town") else plateau
+    gas.links["first"].fuel_share, gas.links["first"].efficiency = 0.0, 0.3
+    gas.links["tie"].to_node = "town"
+    system = gg.System(None, gas)
     least = stations.least_by_brute_force(system)
     result = system.add(Switching()).solve()
     assert_least(result, least)
@@ -150,12 +165,24 @@ def test_one_bypass_serves_both_directions_with_no_switch(fields):
     assert list(result["switching"]["state"]["lift"]) == ["bypassed"] * 2 and result.gas_cost == approx(100)
 
 
-def test_no_gas_is_reported_to_go_round_open_valves():
-    gas = level_ends(20)
+@pytest.mark.parametrize("drive", [{}, {"efficiency": 0.3}, {"two_way": True}])
+def test_no_gas_is_reported_to_go_round_open_valves(drive):
+    gas = level_ends(20, **drive)
     for name in ("one", "two"):
         gas.add_valve(name, "a", "b")
+    result = gg.System(None, gas).add(Switching(cost=1), GasOutages(pipes=["one"])).solve()
+    assert result.pipe_flow.abs().sum(axis=1).item() == approx(20) and not result.notes and result.violations.empty
+    signs, tables = {"flow": 1, "bypassed": 1, "reverse_flow": -1}, result["compressors"]
+    through = sum(sign * tables[name].loc[0, "lift"] for name, sign in signs.items() if name in tables)
+    assert through == approx(result.pipe_flow.loc[0, "lift"], abs=1e-9)
+    assert abs(result["gas_outages"]["pipe one.flow"].loc[0, "two"]) <= 20 + 1e-6
+
+
+def test_a_least_flow_still_goes_round():
+    gas = level_ends(20, min_flow=35)
+    gas.add_valve("back", "a", "b")
     result = gg.System(None, gas).add(Switching(cost=1)).solve()
-    assert result.pipe_flow.abs().sum(axis=1).item() == approx(20) and not result.notes
+    assert result.pipe_flow.loc[0].to_dict() == approx({"lift": 35, "back": -15}) and result.violations.empty
 
 
 def test_a_pipe_behind_a_shut_valve_keeps_its_own_pressure():
@@ -255,19 +282,79 @@ class Buyer(gg.Plugin):
 
 
 def test_a_range_that_an_outside_plugin_outgrows_is_named_and_a_limit_widens_it():
-    assert "Link 'gate' is held to 1e+04 MW" in valved(0).add(Buyer(0)).solve().notes[0]
+    held, assumed = valved(0).add(Buyer(0)).solve().notes
+    assert "Link 'gate' is held to 1e+04 MW" in held and "plugin 'buyer'" in assumed
     system = valved(0).add(Buyer(15_000))
-    with pytest.raises(gg.InfeasibleError, match=r"assumes that link 'gate' carries at most 1e\+04 MW.*max_flow"):
+    with pytest.raises(gg.SolverError, match=r"not prove.*link 'gate' carries at most 1e\+04 MW.*max_flow"):
         system.solve()
     system.gas.links["gate"].max_flow = 50_000
-    assert system.solve().gas_cost == approx(-20_000)
+    result = system.solve()
+    assert result.gas_cost == approx(-20_000) and not result.notes
+    system.gas.links["gate"].max_flow = 12_000
+    with pytest.raises(gg.InfeasibleError):
+        system.solve()
 
 
-def test_gas_that_is_pumped_round_a_loop_is_named_too():
+def pumped_round(narrow=None, **drive):
+    """Far more than the well gives goes back to the hub. A narrow pipe on the way takes 220 bar to get it through."""
     gas = valved(10, supply=20).gas
     del gas.links["gate"]
     gas.nodes["town"].p_min = 60
     gas.add_pipe("back", "town", "hub", weymouth=10)
-    gas.add_compressor("lift", "hub", "town", ratio=1.3)
-    assert gg.System(None, gas).solve().pipe_flow.loc[0, "lift"] > 400
-    assert gg.System(None, gas).add(Switching()).solve().gas_cost == approx(100)
+    if narrow:
+        gas.add_node("out")
+        gas.add_pipe("narrow", "out", "town", weymouth=narrow)
+    gas.add_compressor("lift", "hub", "out" if narrow else "town", **drive)
+    gas.add_well("dear", "town", price=50, max_flow=20)
+    return gg.System(None, gas)
+
+
+def unpacking():
+    """A full pipe must empty into another, through a valve, at far more than any load takes."""
+    gas = gg.GasNetwork("MW", "bar")
+    for node in "abcd":
+        gas.add_node(node, p_min=45, p_max=70)
+    for ends in ("ab", "cd"):
+        gas.add_pipe(ends, *ends, length_km=10, diameter_mm=500, roughness_mm=0.05)
+    gas.add_valve("gate", "b", "c")
+    gas.add_well("well", "a", price=10, max_flow=1)
+    return gg.System(None, gas).add(Linepack({"a": 70, "b": 70, "c": 30, "d": 30}))
+
+
+def between_two_grids():
+    """The pressures alone drive 33,000 MW from one external grid to the other."""
+    gas = valved(1).gas
+    gas.add_node("abroad", p_fixed=40)
+    gas.add_pipe("export", "town", "abroad", weymouth=1100)
+    gas.add_well("abroad", "abroad", price=1e6)
+    gas.wells["abroad"].takes_surplus, gas.wells["well"].price = True, 0
+    return gg.System(None, gas)
+
+
+def made_and_burnt():
+    """Gas made at the hub fuels a unit that must run, in a grid whose own load says nothing of either."""
+    net = grid([{"min": 100, "max": 100, "bid": 0}, {"max": 500, "bid": 1}], {1: 1})
+    plugins = PowerToGas("maker", 1, "hub", 0.5, max_mw=500), GasToPower("unit", 1, "town", 0.5)
+    return gg.System(net, valved(0, supply=1).gas).add(*plugins)
+
+
+@pytest.mark.parametrize(
+    ("system", "link", "least"),
+    [
+        (lambda: pumped_round(ratio=1.3), "lift", 400),
+        (lambda: pumped_round(narrow=1.6), "lift", 330),
+        (unpacking, "gate", 300),
+        (between_two_grids, "gate", 30_000),
+        (made_and_burnt, "gate", 198),
+    ],
+)
+def test_a_flow_beyond_the_wells_and_loads_is_not_cut_off(system, link, least):
+    plain, switched = system().solve("combined"), system().add(Switching()).solve("combined")
+    assert plain.pipe_flow.loc[0, link] > least
+    assert switched.total_cost == approx(plain.total_cost, abs=1e-4) and switched.violations.empty
+    assert not [note for note in switched.notes if "stand-in" in note]
+
+
+def test_nor_is_it_by_a_power_limit():
+    result = pumped_round(ratio=1.3, max_power_mw=5).solve()
+    assert result.gas_cost == approx(100) and result.violations.empty

@@ -217,14 +217,15 @@ def _add_store(gas: GasNetwork, name: str, node: str, row: Row, scale: Scale, no
         for column in ("flow_injection_rate_max", "flow_withdrawal_rate_max")
     )
     gas.add_well(name, node, min_flow=0.0 - inward, max_flow=outward, price=0.0)
-    held = row.number("initial_field_capacity_percent") * row.number(
-        "total_field_capacity"
-    )  # A share, despite its name.
-    usable = scale.quantity * max(held - row.number("base_gas_capacity"), 0.0)
+    base, total = (check_number(row.number(c), c, 0) for c in ("base_gas_capacity", "total_field_capacity"))
+    check_order(base, total, "base_gas_capacity", "total_field_capacity")
+    share = check_number(row.number("initial_field_capacity_percent"), "initial_field_capacity_percent, a share,", 0, 1)
+    usable = scale.quantity * max(share * total - base, 0.0)
+    gas.wells[name].stock, gas.wells[name].max_stock = usable, scale.quantity * (total - base)
     lasts = f" (empty after {usable / (outward * gas.quantity_per_hour):.3g} h at its full rate)" if outward else ""
     notes.add(
-        "These stores are wells that give and take gas for nothing, whatever they hold, as in GasModels' steady "
-        "problems. To count a store's gas, read with storage=False and add the plugin GasStorage",
+        "These stores are wells that give and take gas for nothing until they are empty or full, and need not be "
+        "refilled. For a store that must end as it began, read with storage=False and add the plugin GasStorage",
         name + lasts,
     )
 

@@ -25,6 +25,16 @@ def publish_stations(network: Hydraulics, kind: str, state: GasFlow, solution: C
     solution.publish(f"{prefix}ratio", pd.DataFrame(dict(zip(names, ratios, strict=True))))
 
 
+def publish_flows(block: Any, network: Hydraulics, solution: Candidate, prefix: str = "") -> None:
+    """The flows of a block of links once more, if the audit has taken a circulation out of them."""
+    for name in ("flow", "reverse_flow", "bypassed") if network.circulated else ():
+        by_link: dict[Any, list[float]] = {}
+        for (link, _), flow in (block.component(name) or {}).items():
+            by_link.setdefault(link, []).append(flow.value)
+        if by_link:
+            solution.publish(prefix + name, pd.DataFrame(by_link), network.gas.flow_unit)
+
+
 def check_power(block: Any, network: Hydraulics, state: GasFlow, solution: Candidate, prefix: str = "") -> None:
     """Publish every compressor's power, and list any that is over its limit or is not what the dispatch counted."""
     powers, place = {}, {"kind": f"{network.where}compressor", "unit": "MW"}
