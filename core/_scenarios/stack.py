@@ -94,4 +94,5 @@ def _side_by_side(programs: Sequence[Program], starts: Indices) -> Program:
         joined(lambda each: each.pairs, starts),
         periods * len(programs),
         known_periods=np.concatenate(period),
+        stacked=len(programs) > 1,
     )

@@ -173,6 +173,7 @@ class Program:
     known_periods: Indices | None = None
     needs_vertex: bool = False  # Whether its callers read active sets off the answer, which a barrier blurs.
     degenerate: bool = False  # Whether so many of its points tie that the simplex method is slow from a cold start.
+    stacked: bool = False  # Whether it is several programs that share columns, which fills a barrier's factors.
     big_m: float = limits.BIG_M
     scaled: bool = False  # Whether its columns have been given units of a good size.
 

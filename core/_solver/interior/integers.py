@@ -30,11 +30,7 @@ class IntegerSearch:
 
     def run(self, relaxed: Point, on_curves: Callable[[], Point]) -> None:
         """Round the relaxation's optimum, then a local one with fractional integers, and only then search them all."""
-        self._guide = relaxed
-        with suppress(Infeasible, Stalled, Unbounded):
-            if (x := self._master.round(relaxed, self._master_effort(limits.PROPOSAL_NODES))) is not None:
-                self._ceiling = self._objective(x)
-                self._evaluate(x)
+        self.round(relaxed)
         if self._best.closed:
             return
         with suppress(Stalled, Infeasible):
@@ -43,6 +39,13 @@ class IntegerSearch:
         for near in (self._guide, None):
             self._dive(near)
         self._branch()
+
+    def round(self, relaxed: Point) -> None:
+        self._guide = relaxed
+        with suppress(Infeasible, Stalled, Unbounded):
+            if (x := self._master.round(relaxed, self._master_effort(limits.PROPOSAL_NODES))) is not None:
+                self._ceiling = self._objective(x)
+                self._evaluate(x)
 
     @property
     def _could_be_cheaper(self) -> bool:

@@ -32,6 +32,8 @@ class InteriorSearch:
     def run(self, start: Vector | None, restart: bool) -> None:
         try:
             first = self._solve_linear_part() if start is None else self._point_at(start)
+            if self._program.stacked and start is None and self._closes_without_relaxation(first):
+                return
             relaxed = self._solve_relaxation(first)
         except (Unbounded, Stalled):
             pass  # The simplex method is tried next.
@@ -77,6 +79,15 @@ class InteriorSearch:
         x = np.clip(x, self._tight.lower, self._tight.upper)
         x[curves.square] = curves.shapes.value(curves.argument(x))
         return replace(point, x=x)
+
+    def _closes_without_relaxation(self, linear: Point) -> bool:
+        """With whole integers the programs come apart again. So try those first, against the linear part's bound."""
+        program = self._program
+        if program.integer.any() and not switches(program).any():
+            self._best.prove(dual_bound(self._tight, self._objective, linear))
+            master = Master(program, self._tight, self._objective, linear)
+            IntegerSearch(master, self._effort, self._best, self._descend).round(linear)
+        return self._best.closed
 
     def _solve_relaxation(self, start: Point) -> Point:
         relaxed = self._method(start.x).relax(self._tight, start, self._effort.limited("bound"))
