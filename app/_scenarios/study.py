@@ -15,7 +15,10 @@ from gridgas._progress import reporting
 from gridgas._result import Result
 from gridgas._scenarios import checks
 from gridgas._scenarios.comparison import compare_plans
+from gridgas._scenarios.forecasts import Forecasts
+from gridgas._scenarios.past_days import past_days
 from gridgas._scenarios.plan import Plan
+from gridgas._scenarios.reduction import typical_days
 from gridgas._scenarios.search import Search
 from gridgas._scenarios.workers import Workers
 from gridgas._sweep.run import check_workers
@@ -49,6 +52,39 @@ class Scenarios:
         self._systems, self._ahead = checks.named_systems(systems), checks.selection(ahead)
         self._probability = checks.probabilities(probability, list(self._systems))
         self._checked()
+
+    @classmethod
+    def from_errors(
+        cls,
+        system: System,
+        errors: pd.DataFrame,
+        *,
+        capacity_mw: float | Mapping[str, float] | pd.Series | None = None,
+        count: int | None = None,
+        seed: int = 0,
+        ahead: Iterable[str] | Mapping[str, Iterable[Any] | None] = (),
+    ) -> Scenarios:
+        """A scenario for each past day: the system's forecasts plus that day's errors, from zero to `capacity_mw`.
+
+        errors: actual less forecast, in MW, with a row for each past period. A column names a plugin for its
+            `forecast_mw`, "plugin.field" for another profile in MW, or "loads" for their total.
+        count: keep only so many real days, each with the probability of the days that are like it. `seed` starts the
+            clustering.
+        """
+        if not isinstance(system, System):
+            raise InputError(f"system is a {type(system).__name__}. Give the gridgas.System that has the forecasts.")
+        days = past_days(errors, system.periods, system.step_h)
+        if count is not None and not (pd.api.types.is_integer(count) and 1 <= count <= len(days)):
+            raise InputError(f"count is {count!r}, and errors has {len(days)} days. Give a whole number up to that.")
+        if not pd.api.types.is_integer(seed) or seed < 0:
+            raise InputError(f"seed is {seed!r}. Give a whole number of at least 0.")
+        forecasts, names = Forecasts(system, list(errors.columns), capacity_mw), list(days)
+        actual_mw = forecasts.actual_mw(np.array(list(days.values())))
+        shares = dict.fromkeys(range(len(days)), 1 / len(days))
+        if count is not None:
+            shares = typical_days(actual_mw.reshape(len(days), -1), count, seed)
+        systems = {names[at]: forecasts.system_with(actual_mw[at]) for at in shares}
+        return cls(systems, {names[at]: share for at, share in shares.items()}, ahead)
 
     @property
     def systems(self) -> Mapping[Hashable, System]:
