@@ -12,6 +12,7 @@ import pandas as pd
 from gridgas._system import System
 from gridgas.core._model.problem import Problem
 from gridgas.core._routes.settings import Settings
+from gridgas.core._scenarios.joint import leader_first
 from gridgas.core._scenarios.member import in_scenario
 from gridgas.networks._checks import Vector, check_number
 from gridgas.networks._errors import InputError, suggest
@@ -77,6 +78,16 @@ def check_settings(settings: Settings) -> None:
             raise InputError(f"{what} is not supported with scenarios. {remedy}")
 
 
+def check_levels(systems: Mapping[Hashable, System], settings: Settings) -> None:
+    """The same cost must be minimised in all, which can differ only where there is no grid."""
+    by_kind = {leader_first(system, settings): name for name, system in systems.items()}
+    if len(by_kind) > 1:
+        raise InputError(
+            f"Scenario {by_kind[True]!r} has a plugin of the leader, but scenario {by_kind[False]!r} has none. "
+            'Give it to both, or use mode="combined".'
+        )
+
+
 def check_alike(systems: Mapping[Hashable, System]) -> None:
     (first, model), *others = systems.items()
     elements, devices = dict(_elements(model)), _Devices()
@@ -105,6 +116,14 @@ def check_periods(who: str, system: System, other: str, periods: pd.Index, step_
             for index, step in ((system.periods, system.step_h), (periods, step_h))
         )
         raise InputError(f"{who} has {own}, but {other} has {theirs}. Give them the same periods.")
+
+
+def check_gas_units(system: System, planned: Mapping[str, str]) -> None:
+    """A decision is a number in the plan's units."""
+    if planned and system.gas and (own := _units(system)) != (theirs := (planned["flow"], planned["pressure"])):
+        raise InputError(
+            f"The system has gas in {' and '.join(own)}, but the plan in {' and '.join(theirs)}. Give it the same."
+        )
 
 
 class _Devices:

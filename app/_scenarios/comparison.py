@@ -10,36 +10,52 @@ import pandas as pd
 
 from gridgas._scenarios.mean import mean_system
 from gridgas._scenarios.search import Search, Trial
-from gridgas._scenarios.workers import Together, Workers
+from gridgas._scenarios.workers import Held, Together, Workers
 from gridgas._system import System
-from gridgas.core._model.decisions import Selection
+from gridgas.core._model.decisions import Decisions, Selection
+from gridgas.core._scenarios.joint import leader_first
 from gridgas.core._scenarios.risk import Measure
-from gridgas.networks._errors import InfeasibleError, SolverError
+from gridgas.core._solver.effort import relative_gap
+from gridgas.core._solver.limits import PROVEN
+from gridgas.networks._errors import InfeasibleError, InputError, SolverError
 
 MOST_NAMED = 5
+STEP_SHARE = 0.4  # Of the time left, for the plan on the mean and then for holding it. Foresight has the rest.
 
 
 def compare_plans(search: Search, pool: Workers, ahead: Selection, forecast: bool | System) -> pd.DataFrame:
-    """Each is solved only to the gap, so each takes the better answer of the one that follows it, if there is one."""
-    limit, pool.settings = pool.settings, replace(pool.settings, time_limit=None)
+    """Each is solved only to the gap, so each takes the better answer of the one that follows it, if there is one.
+
+    It has a time limit of its own, as long as the plan's. What cannot be solved is NaN, and a note says why.
+    """
+    settings = pool.settings
+    pool.settings = replace(settings, time_limit=settings.time_limit and pool.elapsed + settings.time_limit)
     try:
         on_mean = _on_the_mean(search, pool, ahead, forecast)
-        if on_mean:
+        assert search.best is not None
+        # Within the solver's rounding, the plan stays: it may have been chosen for its gas cost among equals.
+        if on_mean and math.isfinite(on_mean.value) and relative_gap(search.best.value, on_mean.value) > PROVEN:
             search.offer(on_mean)
-        plan = search.best
-        assert plan is not None
-        alone = search.trial({}, {}, limit.gap) if plan.decisions else plan
+            search.tie_gap = None if leader_first(pool.systems[search.names[0]], settings) else search.tie_gap
+        trials = {"foresight": _with_foresight(search, pool, search.best), "plan": search.best, "mean": on_mean}
     finally:
-        pool.settings = limit
+        pool.settings = settings
+    rows = {name: _row(trial, search.measure) for name, trial in trials.items()}
+    columns = ["objective", "expected_cost", "infeasible_probability"]
+    return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("decided_on")
+
+
+def _with_foresight(search: Search, pool: Workers, plan: Trial) -> Trial | None:
+    if not plan.decisions:
+        return plan
+    if (alone := _held(search, pool, {}, 1.0, "The cost with foresight")) is None:
+        return None
     better = [
         own if mine <= held else other
         for own, other, mine, held in zip(alone.results, plan.results, alone.costs, plan.costs, strict=True)
     ]
     costs = np.minimum(alone.costs, plan.costs)
-    trials = {"foresight": Trial({}, better, costs, search.measure(costs)), "plan": plan, "mean": on_mean}
-    rows = {name: _row(trial, search.measure) for name, trial in trials.items()}
-    columns = ["objective", "expected_cost", "infeasible_probability"]
-    return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("decided_on")
+    return Trial({}, better, costs, search.measure(costs))
 
 
 def _on_the_mean(search: Search, pool: Workers, ahead: Selection, forecast: bool | System) -> Trial | None:
@@ -58,13 +74,23 @@ def _on_the_mean(search: Search, pool: Workers, ahead: Selection, forecast: bool
         name = f"({name})"
     pool.systems[name] = forecast
     try:
-        (joint,) = pool.run([Together([name], ahead, Measure(np.ones(1)))], pool.settings.gap, None)
-    except InfeasibleError as error:
+        (joint,) = pool.run([Together([name], ahead, Measure(np.ones(1)))], pool.settings.gap, STEP_SHARE)
+    except (InfeasibleError, InputError) as error:  # The mean of valid data need not be valid.
         joint = error
-    if isinstance(joint, InfeasibleError | SolverError):
+    if isinstance(joint, Exception):
         search.notes.append(f"There is no plan on the mean to compare with. {joint}")
         return None
-    return search.trial(joint.decisions, {}, pool.settings.gap)
+    return _held(search, pool, joint.decisions, STEP_SHARE, "The cost of planning on the mean")
+
+
+def _held(search: Search, pool: Workers, decisions: Decisions, share_of_time: float, what: str) -> Trial | None:
+    """A scenario costs infinity only if it is proven to have no schedule."""
+    results = pool.run([Held([name], decisions) for name in search.names], pool.settings.gap, share_of_time)
+    for error in (result for result in results if isinstance(result, SolverError)):
+        search.notes.append(f"{what} is not known. {error}")
+        return None
+    costs = np.array([search.cost(result) if result else math.inf for result in results])
+    return Trial(decisions, results, costs, search.measure(costs) if all(results) else math.inf)
 
 
 def _row(trial: Trial | None, measure: Measure) -> list[float]:

@@ -3,61 +3,28 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+import os
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from gridgas._result import Result
-from gridgas._scenarios.checks import check_periods, check_settings
+from gridgas._scenarios import saving
+from gridgas._scenarios.checks import check_gas_units, check_periods, check_settings
+from gridgas._scenarios.record import Record
+from gridgas._scenarios.summary import summary
 from gridgas._sweep.run import run
 from gridgas._sweep.variants import Variant, variants_of
 from gridgas._system import System
-from gridgas.core._answer.networks import labels
-from gridgas.core._model.decisions import Cell, Decisions, Selection
 from gridgas.core._routes.settings import Settings
-from gridgas.networks._errors import suggest
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Plan:
+class Plan(Record):
     """`plan[name]` is a scenario's audited result, with the decisions held.
 
     `objective` is what was minimised, and `gap` is relative to it. `comparison` is None unless it was asked for.
     """
-
-    status: str
-    method: str
-    gap: float
-    objective: float
-    risk: float
-    tail: float
-    probability: pd.Series
-    ahead: dict[str, list[Hashable] | None]
-    results: dict[Hashable, Result]
-    comparison: pd.DataFrame | None
-    notes: tuple[str, ...]
-    settings: dict[str, Any]
-    seconds: float
-
-    @property
-    def costs(self) -> pd.DataFrame:
-        """By scenario: its probability, and its electricity, gas and total cost."""
-        names = ["electricity_cost", "gas_cost", "total_cost"]
-        costs = {name: [getattr(result, name) for result in self.results.values()] for name in names}
-        return pd.DataFrame({"probability": self.probability} | costs, self.probability.index)
-
-    @property
-    def expected_cost(self) -> float:
-        """The mean of the scenarios' `total_cost`."""
-        return float(self.probability @ self.costs["total_cost"])
-
-    @property
-    def decisions(self) -> dict[str, Any]:
-        """For each name in `ahead`, its table as in a result, cut down to the elements that are shared."""
-        return tables_of(next(iter(self.results.values())), self.ahead)
 
     def evaluate(
         self,
@@ -70,58 +37,45 @@ class Plan:
         The arguments are those of `gridgas.sweep`. The mode, the gap and the solver are the plan's unless given.
         """
         own = {name: options.pop(name, None) for name in ("figures", "out", "workers", "scheduler", "progress")}
-        defaults = vars(Settings())
-        kept = {name: value for name, value in self.settings.items() if value != defaults.get(name, value)}
-        kept = {name: value for name, value in kept.items() if name not in ("time_limit", "threads", "log", "method")}
-        settings: dict[str, Any] = {"mode": self.settings["mode"], "window": None} | kept | options
+        kept = {name: self.settings[name] for name in ("mode", "gap", "solver") if name in self.settings}
+        settings: dict[str, Any] = kept | {"window": None} | options
         check_settings(Settings(**{name: settings[name] for name in settings.keys() & {"mode", "method", "window"}}))
-        held = cells_of(self.decisions)
-        variants = [Variant(v.labels, partial(self._holding, v.build, held)) for v in variants_of(systems, parameters)]
+        variants = [
+            Variant(each.labels, partial(self._holding, each.build)) for each in variants_of(systems, parameters)
+        ]
         table = run(variants, settings=settings, **own)
-        total = table[["electricity_cost", "gas_cost"]].sum(axis=1, min_count=1)
-        table.insert(table.columns.get_loc("gas_cost") + 1, "total_cost", total)
+        if "total_cost" not in table:  # The user's own figure may have that name.
+            total = table[["electricity_cost", "gas_cost"]].sum(axis=1, min_count=1)
+            table.insert(table.columns.get_loc("gas_cost") + 1, "total_cost", total)
         return table
 
-    def __getitem__(self, scenario: Hashable) -> Result:
-        if scenario not in self.results:
-            raise KeyError(f"The plan has no scenario {scenario!r}. {suggest(scenario, self.results)}")
-        return self.results[scenario]
+    def summary(self) -> str:
+        """A page of text: the audits' verdict, what was minimised, the decisions, and the spread over scenarios."""
+        return summary(self)
 
-    def __iter__(self) -> Iterator[Hashable]:
-        return iter(self.results)
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write CSV tables, summary.json, report.html and each scenario's result. `load_plan` reads them back.
 
-    def __len__(self) -> int:
-        return len(self.results)
+        An earlier plan or result in the folder is replaced, all or nothing. No other file is touched.
+        """
+        saving.save(self, folder)
 
     def __repr__(self) -> str:
         gap = f"gap {self.gap:.2%}" if math.isfinite(self.gap) else "no bound"
         return f"<Plan: {self.status}, {gap}; {len(self)} scenarios; expected cost {self.expected_cost:,.2f}>"
 
-    def _holding(self, build: Callable[[], Any], held: Decisions) -> Any:
-        system, first = build(), next(iter(self.results.values()))
+    def _holding(self, build: Callable[[], Any]) -> Any:
+        system = build()
         if not isinstance(system, System):
             return system  # The sweep says what is wrong with it.
-        check_periods("The system", system, "the plan", first.periods, first.step_h)
-        return system._holding(held)
+        check_periods("The system", system, "the plan", self._first.periods, self._first.step_h)
+        check_gas_units(system, self._first.units)
+        return system._holding(self._held)
 
 
-def tables_of(result: Any, ahead: Selection) -> dict[str, Any]:
-    tables = {f"{plugin}.{name}": (plugin, name) for plugin in result for name in result[plugin]}
-    found = {}
-    for name, elements in ahead.items():
-        plugin, variable = tables[name]
-        table = result[plugin][variable]
-        found[name] = table.copy() if elements is None else table[labels(dict.fromkeys(elements), None)]
-    return found
+def load_plan(folder: str | os.PathLike[str]) -> Plan:
+    """The plan that `Plan.save` wrote to a folder, whole and exactly.
 
-
-def cells_of(tables: Mapping[str, Any]) -> dict[Cell, float]:
-    found: dict[Cell, float] = {}
-    for name, table in tables.items():
-        if table.index.name != "period":
-            lone = table.index.tolist() == [table.name]  # A variable with no index is listed under its own name.
-            found |= {Cell(name, None if lone else key, None): value for key, value in table.items()}
-        else:
-            for element, column in [(None, table)] if isinstance(table, pd.Series) else table.items():
-                found |= {Cell(name, element, t): value for t, value in enumerate(column.tolist())}
-    return {cell: float(value) for cell, value in found.items() if not math.isnan(value)}
+    A file that is missing, damaged or edited is an `InputError`. Nothing in the folder is run as code.
+    """
+    return Plan(**vars(saving.load(folder)))

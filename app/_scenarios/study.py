@@ -25,6 +25,7 @@ from gridgas._sweep.run import check_workers
 from gridgas._system import System
 from gridgas.core._answer.networks import labels
 from gridgas.core._routes.settings import Settings
+from gridgas.core._scenarios.joint import OUT_OF_TIME, leader_first
 from gridgas.core._scenarios.member import Member
 from gridgas.core._scenarios.risk import Measure
 from gridgas.core._solver.limits import PROVEN
@@ -119,7 +120,7 @@ class Scenarios:
         compare: True to find also what foresight, and planning on the mean, would cost. Or the system to plan on.
         decompose: whether to solve groups of scenarios, and not one program. By default, when there are many.
         workers, scheduler: where the groups are solved, as in `gridgas.sweep`.
-        settings: those of `System.solve`, such as `gap` and `time_limit`.
+        settings: those of `System.solve`, such as `gap` and `time_limit`. The comparison may take as long again.
 
         Ctrl-C raises `KeyboardInterrupt`, whose `result` is the best plan so far, or None.
         """
@@ -128,10 +129,12 @@ class Scenarios:
         check_workers(workers, scheduler)
         if not isinstance(compare, bool | System):
             raise InputError(f"compare is {compare!r}. Give True, False, or the system of the forecast.")
-        if isinstance(compare, System):
-            checks.check_alike({**self._systems, "forecast": compare})
         first = self._checked()
         first.check_route(chosen)
+        if isinstance(compare, System):
+            checks.check_alike({first.name: first.system, "given as compare": compare})
+            Member("given as compare", compare, self._ahead, first).check_route(chosen)
+        checks.check_levels(self._systems, chosen)
         entries = max(first.hooks.problem.program.rows.matrix.nnz, 1)
         decompose = self._decomposes(first, chosen, entries, decompose, scheduler)
         workers = 1 if not decompose and scheduler is None and workers is None else workers
@@ -141,7 +144,7 @@ class Scenarios:
             closing(Workers(self._systems, chosen, workers, scheduler, listener)) as pool,
         ):
             search = Search(pool, self._ahead, measure)
-            how = "apart" if not self._ahead or len(self._systems) == 1 else "groups" if decompose else "one_program"
+            how = "apart" if not self._ahead else "groups" if decompose and len(self._systems) > 1 else "one_program"
             try:
                 if how == "groups":
                     search.in_groups(max(MOST_ENTRIES // entries, FEW_SCENARIOS))
@@ -149,6 +152,7 @@ class Scenarios:
                     search.apart()
                 else:
                     search.together()
+                search.notes += [OUT_OF_TIME] * (pool.remaining <= 0)
                 comparison = compare_plans(search, pool, self._ahead, compare) if compare is not False else None
             except KeyboardInterrupt as interrupt:
                 search.notes.append("The search was interrupted. This is the best plan found until then.")
@@ -177,7 +181,7 @@ class Scenarios:
         if asked is not None and not isinstance(asked, bool | np.bool_):
             raise InputError(f"decompose is {asked!r}. Give True, False, or None to let the size decide.")
         of_follower = first.hooks.problem.follower[first.shared]
-        if settings.mode == "bilevel" and first.system.grid is not None and of_follower.any():
+        if leader_first(first.system, settings) and of_follower.any():
             if asked:
                 raise InputError(
                     f'decompose=True is not supported in mode "bilevel" with {first.cells[of_follower.argmax()].name} '
@@ -196,13 +200,11 @@ class Scenarios:
             for name, result in zip(self._systems, search.best.results, strict=True)
             if result
         }
-        gap, notes = search.gap, search.notes
+        gap, notes, ranked = search.gap, search.notes, leader_first(pool.systems[search.names[0]], pool.settings)
         if gap <= PROVEN:  # As in one system, the gap then covers the gas cost too.
             gap = max(gap, *(result.gap for result in results.values()), search.tie_gap or 0.0)
-            if search.tie_gap is None:
+            if search.tie_gap is None and any(result.gas_cost for result in results.values()):
                 notes.append("Other decisions of equal electricity cost were not searched for cheaper gas.")
-        if pool.remaining <= 0:
-            notes.append("The search reached its time limit. This is the best plan found until then.")
         for name in (name for name, result in results.items() if len(result.violations)):
             notes.append(f"Scenario {name!r} breaks a limit. See its violations.")
         exact = gap <= PROVEN and all(result.status == "optimal" for result in results.values())
@@ -220,4 +222,6 @@ class Scenarios:
             notes=tuple(dict.fromkeys(notes)),
             settings=settings,
             seconds=pool.elapsed,
+            _held=dict(search.best.decisions),
+            _objective_of="electricity_cost" if ranked else "total_cost",
         )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from gridgas.core._answer.result import Result
 from gridgas.core._model.candidate import Hooks
 from gridgas.core._model.decisions import Cell, Decisions, Selection
+from gridgas.core._model.plugin import overrides
 from gridgas.core._routes.dispatch import dispatch
 from gridgas.core._routes.settings import Settings
 from gridgas.core._scenarios.conflict import conflict
@@ -21,10 +22,14 @@ from gridgas.core._scenarios.risk import Measure
 from gridgas.core._scenarios.stack import Stack
 from gridgas.core._solve import answer, in_users_terms
 from gridgas.core._solver.arrays import Vector
-from gridgas.core._solver.effort import Effort, relative_gap
-from gridgas.core._solver.lexicographic import lexicographic
-from gridgas.core._solver.program import Infeasible, Objective, Stalled
+from gridgas.core._solver.effort import Effort, OutOfTime, relative_gap
+from gridgas.core._solver.lexicographic import Ranked, lexicographic
+from gridgas.core._solver.minimise import minimise
+from gridgas.core._solver.program import Infeasible, Objective, Program, Stalled
 from gridgas.core._system import System
+
+OUT_OF_TIME = "The search reached its time limit. This is the best plan found until then."
+TIED = 1e-8  # Relative to the cost. It leaves the solver room for its rounding, and is far below any gap.
 
 
 @dataclass(frozen=True)
@@ -41,7 +46,8 @@ class Joint:
 
 def leader_first(system: System, settings: Settings) -> bool:
     """Whether the measure is of the electricity cost. If not, it is of the total."""
-    return settings.mode != "combined" and system.grid is not None
+    leads = (plugin.level == "leader" and overrides(plugin, "build") for plugin in system.plugins.values())
+    return settings.mode != "combined" and (system.grid is not None or any(leads))
 
 
 def solve_together(
@@ -52,7 +58,7 @@ def solve_together(
     effort: Effort,
     ties: bool,
 ) -> Joint:
-    """With `ties`, the gas cost or else the mean decides between plans that measure the same."""
+    """With `ties`, plans that measure the same are ranked by the mean, if only the tail counts, and then by gas."""
     members = members_of(systems, ahead, settings)
     problems, ranked = [member.hooks.problem for member in members], leader_first(members[0].system, settings)
     costs = [each.leader_cost if ranked else each.leader_cost + each.follower_cost for each in problems]
@@ -60,13 +66,12 @@ def solve_together(
         with _in_users_terms(members, settings, effort):
             stack = Stack([member.hooks.program for member in members])
             stack.add_rows(stack.differences([member.shared for member in members]), 0.0, 0.0)
-            first, second = measured(stack, costs, measure, effort.gap), Objective.of(np.zeros(0))
-            if ties and ranked:
-                second = measured(stack, [problem.follower_cost for problem in problems], measure, effort.gap)
-            elif ties and measure.risk == 1 and not measure.is_mean:
-                second = measured(stack, costs, replace(measure, risk=0.0), effort.gap)
-            program = stack.finished()
-            found = lexicographic(program, first.padded(program.columns), second.padded(program.columns), effort)
+            goals = [measured(stack, costs, measure, effort.gap)]
+            if ties and measure.risk == 1 and not measure.is_mean:
+                goals.append(measured(stack, costs, replace(measure, risk=0.0), effort.gap))
+            if ties and ranked and any(problem.follower_cost.columns.any() for problem in problems):
+                goals.append(measured(stack, [problem.follower_cost for problem in problems], measure, effort.gap))
+            found = _in_turn(stack.finished(), goals, effort)
     finally:
         for member in members:  # A row that was added on the way may have tied the leader to the follower.
             member.check_route(settings)
@@ -78,24 +83,39 @@ def solve_together(
         measure(np.array([cost(x) for cost, x in zip(costs, schedules, strict=True)])),
         -math.inf if any(problem.approximate for problem in problems) else found.first.bound / len(members),
         0.0 if not ranked else relative_gap(tie.point.value, tie.bound) if tie else math.inf,
-        tuple(_notes_on_fixed(members)),
+        (*_notes_on_fixed(members), *[OUT_OF_TIME] * (effort.run.timed_out and not effort.run.interrupted)),
     )
 
 
 def solve_held(
     name: Hashable, system: System, decisions: Decisions, start: Vector | None, settings: Settings, effort: Effort
 ) -> Result | None:
-    """One scenario's audited answer to the decisions. None if it has none, unless `start` is one already."""
+    """One scenario's audited answer to the decisions. None if it is proven to have none, unless `start` is one."""
     with in_scenario(name):
         hooks = Hooks(system._holding(decisions)._checked(settings))
         with in_users_terms(hooks, settings, effort):
             try:
                 outcome = dispatch(hooks.problem, hooks.program, settings, effort, start)
-            except (Infeasible, Stalled):
-                if start is None and decisions:
+            except Infeasible:
+                if start is None and decisions and not hooks.problem.approximate:
                     return None
                 raise
         return answer(hooks, outcome, settings, effort)
+
+
+def _in_turn(program: Program, goals: list[Objective], effort: Effort) -> Ranked:
+    """Minimise up to three goals, each among the optima of those before it. The first of three is linear."""
+    first, *others = (goal.padded(program.columns) for goal in goals)
+    if len(others) < 2:
+        return lexicographic(program, first, others[0] if others else Objective.of(np.zeros(program.columns)), effort)
+    best = minimise(program, first, effort.limited(share_of_time=0.5))
+    x, columns = best.point.x, np.flatnonzero(first.linear)
+    if len(columns):
+        scale, limit = np.abs(first.linear).max(), first.linear @ x + TIED * first.size(x)
+        program.rows.add(columns, first.linear[columns] / scale, -math.inf, limit / scale)
+    with suppress(Infeasible, Stalled, OutOfTime):
+        return Ranked(best, lexicographic(program, others[0], others[1], effort, x).second)
+    return Ranked(best, None)
 
 
 @contextmanager
