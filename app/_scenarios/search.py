@@ -8,26 +8,39 @@ comes from one program of a few typical scenarios and of those that earlier plan
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from gridgas._scenarios import choosing
 from gridgas._scenarios.workers import Held, Together, Workers
 from gridgas.core._answer.result import Result
 from gridgas.core._model.decisions import Decisions, Selection
+from gridgas.core._routes.settings import Settings
 from gridgas.core._scenarios.joint import Joint, leader_first
+from gridgas.core._scenarios.linear_part import LinearPart, solve_linear_part
 from gridgas.core._scenarios.risk import Measure
-from gridgas.core._solver.effort import relative_gap
+from gridgas.core._solver.effort import Effort, relative_gap
+from gridgas.core._system import System
 from gridgas.networks._checks import Indices, Vector
 from gridgas.networks._errors import SolverError
 
 INNER_GAP = 0.5  # The share of the gap that each solve may leave. The rest is for what its group foresees.
 FIRST_GROUP = 2  # Typical scenarios in the first proposal, and the size of the first groups. Both then double.
-MOST_ADDED = 2  # Badly served scenarios that join the next proposal. They tend to need the same thing.
+MOST_ADDED = 3  # Badly served scenarios that join the next proposal. They tend to need the same thing.
 CONCENTRATED = 0.25  # They join if the share of the gap that they alone cause is above this.
+LINEAR_LOSS = 0.2  # The share of the gap that bounds may lose by leaving out integers and curves.
 STEP_SHARE, JOINT_SHARE = 0.3, 0.8  # Of the time left: for one step of many, and for the one program.
+
+
+class Linear(Together):
+    """Bound these scenarios by their linear part."""
+
+    def run(self, systems: Sequence[System], settings: Settings, effort: Effort) -> Any:
+        named = dict(zip(self.names, systems, strict=True))
+        return solve_linear_part(named, self.ahead, self.measure, settings, effort)
 
 
 @dataclass(frozen=True)
@@ -51,6 +64,7 @@ class Search:
         self.bound, self.notes = -math.inf, list[str]()
         self.tie_gap: float | None = 0.0  # On the gas cost among plans that tie. None if they were not searched.
         self._needy: list[int] = []  # The scenarios that every proposal has, with their own probability.
+        self._bounding: type[Together] = Together
 
     @property
     def gap(self) -> float:
@@ -72,7 +86,7 @@ class Search:
         """Double the groups until the gap closes, or they would have more than `largest` scenarios."""
         count, size = len(self.names), FIRST_GROUP
         alone = self._foresight()
-        self._needy, self.tie_gap = [int(alone.argmax())], None if self._leader_first else 0.0
+        self.tie_gap = None if self._leader_first else 0.0
         while size < count and size <= largest:
             self._propose(alone, size)
             if self._is_over or not self._raise_bound(size) or self._is_over:
@@ -118,17 +132,31 @@ class Search:
         return trial
 
     def _foresight(self) -> Vector:
-        """Each scenario's cost alone. Their bounds give the first bound."""
-        tasks = [Together([name], self._ahead, Measure(np.ones(1)), ties=False) for name in self.names]
-        joints = [_required(joint) for joint in self._workers.run(tasks, INNER_GAP * self._gap, STEP_SHARE)]
-        self.bound = self.measure(np.array([joint.bound for joint in joints]))
+        """Each scenario's cost alone, which gives the first bound and shows the scenarios that need most."""
+
+        def alone(kind: type[Together], names: Sequence[Hashable]) -> list[Any]:
+            tasks = [kind([name], self._ahead, Measure(np.ones(1)), ties=False) for name in names]
+            return self._workers.run(tasks, INNER_GAP * self._gap, STEP_SHARE)
+
+        found = alone(Linear, self.names)
+        if all(isinstance(each, LinearPart) for each in found):
+            self._needy = choosing.dearest(np.array([each.by_period for each in found]))
+            # The dearest scenario shows what the linear part leaves out.
+            (whole,) = map(_required, alone(Together, [self.names[self._needy[0]]]))
+            if relative_gap(whole.bound, found[self._needy[0]].bound) <= LINEAR_LOSS * self._gap:
+                self._bounding = Linear
+        if self._bounding is Together:
+            found = list(map(_required, alone(Together, self.names)))
+        costs = np.array([each.value for each in found])
+        self.bound = self.measure(np.array([each.bound for each in found]))
+        self._needy = self._needy or [int(costs.argmax())]
         self._workers.tell("foresight", math.nan)
-        return np.array([joint.value for joint in joints])
+        return costs
 
     def _propose(self, alone: Vector, size: int) -> None:
         """Plan for some typical scenarios, and again with those that this plan serves badly."""
         while True:
-            chosen, probability = _typical(alone, self.measure.probability, self._needy, size)
+            chosen, probability = choosing.typical(alone, self.measure.probability, self._needy, size)
             task = Together(
                 [self.names[at] for at in chosen], self._ahead, replace(self.measure, probability=probability)
             )
@@ -152,42 +180,26 @@ class Search:
         return others[worst].tolist() if unusual[worst].sum() > CONCENTRATED * (trial.value - self.bound) else []
 
     def _raise_bound(self, size: int) -> bool:
-        """Deal the scenarios into groups that each look like the whole. False if larger groups could prove no more."""
+        """Bound groups of this size. False if larger groups could prove no more."""
         if self.best is None:
             return True
         costs = self.best.costs
         order = np.argsort(-costs, kind="stable")
         order = order[self.measure.weights(costs)[order] > 0] if self.measure.risk == 1 else order
-        count = math.ceil(len(order) / size)
-        turn, seat = np.divmod(np.arange(len(order)), count)
-        seat = np.where(turn % 2, count - 1 - seat, seat)  # To and fro, so that the groups' means are alike.
         weights, tasks = [], []
-        for group in (order[seat == at] for at in range(count)):
+        for group in choosing.dealt(order, size):
             weight, measure = self.measure.part(group, costs)
             if measure:
                 weights.append(weight)
-                tasks.append(Together([self.names[at] for at in group], self._ahead, measure, ties=False))
+                tasks.append(self._bounding([self.names[at] for at in group], self._ahead, measure, ties=False))
         joints = self._workers.run(tasks, INNER_GAP * self._gap, STEP_SHARE)
-        if any(isinstance(joint, SolverError) for joint in joints):
+        if not all(isinstance(joint, Joint | LinearPart) for joint in joints):
             return False
         self.bound = max(self.bound, float(np.dot(weights, [joint.bound for joint in joints])))
         self._workers.tell("bound", self.best.value)
         foreseen = relative_gap(self.best.value, float(np.dot(weights, [joint.value for joint in joints])))
         # What is left beyond this is the solves' own gaps, which larger groups only widen.
         return foreseen > max(INNER_GAP * self._gap, CONCENTRATED * self.gap if math.isfinite(self.gap) else 0.0)
-
-
-def _typical(cost: Vector, probability: Vector, needy: list[int], size: int) -> tuple[Indices, Vector]:
-    """The needy scenarios, and the middle one of each of `size` bands of cost, with its band's probability."""
-    order = np.array([at for at in np.argsort(cost, kind="stable") if at not in needy], np.intp)
-    middle = np.cumsum(probability[order]) - probability[order] / 2
-    total = float(probability[order].sum()) or 1.0
-    band, weights = np.minimum(middle / total * size, size - 1).astype(int), {at: probability[at] for at in needy}
-    for at in np.unique(band):
-        inside = order[band == at]
-        typical = inside[np.abs(middle[band == at] - (at + 0.5) * total / size).argmin()]
-        weights[int(typical)] = probability[inside].sum()
-    return np.array(sorted(weights), np.intp), np.array([weights[at] for at in sorted(weights)])
 
 
 def _required(answer: Any) -> Any:

@@ -23,7 +23,9 @@ from gridgas.core._solver.simplex.search import search
 
 def is_huge(program: Program) -> bool:
     many = program.integer.sum() >= limits.MANY_INTEGERS
-    return bool(many and program.rows.matrix.nnz >= limits.HUGE_ENTRIES and not (program.needs_vertex or program.stacked))
+    return bool(
+        many and program.rows.matrix.nnz >= limits.HUGE_ENTRIES and not (program.needs_vertex or program.stacked)
+    )
 
 
 def search_huge(program: Program, objective: Objective, effort: Effort, start: Vector | None) -> Found:
