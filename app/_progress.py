@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import shutil
 import sys
 from collections.abc import Callable, Iterator
@@ -14,10 +13,12 @@ QUIET_SECONDS = 1.0  # A solve that ends sooner shows nothing.
 
 
 @contextmanager
-def reporting(progress: bool | Callable[[Progress], None]) -> Iterator[Callable[[Progress], None] | None]:
+def reporting(
+    progress: bool | Callable[[Progress], None], log: bool = False
+) -> Iterator[Callable[[Progress], None] | None]:
     """The listener for a solve. In a terminal it rewrites one line and clears it; elsewhere it adds a line a second."""
-    if callable(progress) or not progress:
-        yield progress or None
+    if callable(progress) or not progress or log:  # A log has every round already.
+        yield progress if callable(progress) else None
         return
     terminal = sys.stderr.isatty()
     due, shown = QUIET_SECONDS if terminal else 0.0, 0
@@ -25,11 +26,7 @@ def reporting(progress: bool | Callable[[Progress], None]) -> Iterator[Callable[
     def show(step: Progress) -> None:
         nonlocal due, shown
         if step.seconds >= due:
-            cost = "none yet" if math.isnan(step.cost) else f"{step.cost:,.2f}"
-            line = (
-                f"{step.seconds:5.1f} s  round {step.round} ({step.stage})  cost {cost}  "
-                f"worst violation {step.violation:.1e}  rows added {step.rows_added}"
-            )[: shutil.get_terminal_size().columns - 1 if terminal else None]
+            line = step.line()[: shutil.get_terminal_size().columns - 1 if terminal else None]
             print(f"\r{line:{shown}}" if terminal else line, end="" if terminal else "\n", file=sys.stderr, flush=True)
             due, shown = step.seconds + (0.1 if terminal else 1.0), len(line)
 

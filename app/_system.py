@@ -39,6 +39,9 @@ class System(_system.System):
         window: int | None = None,
         look_ahead: int = 0,
         progress: bool | Callable[[Any], None] = False,
+        solver: str = "highs",
+        threads: int | None = None,
+        log: bool = False,
     ) -> Result:
         """Dispatch the system, and audit the answer. Neither the networks nor the plugins are changed.
 
@@ -48,18 +51,24 @@ class System(_system.System):
         time_limit, gap: stop after so many seconds, or at this relative gap, with the best answer so far.
         window, look_ahead: solve `window` periods at a time, each with `look_ahead` more in view.
         progress: True to show each round on standard error, or a function to call with it.
+        solver: "highs", or "gurobi" if gurobipy is installed, for the linear and mixed-integer programs.
+        threads: the most that the solve may keep busy, the solver's included.
+        log: True to write the rounds and the solvers' own logs to standard error.
 
         Ctrl-C raises `KeyboardInterrupt`, whose `result` is the best answer so far, or None.
         """
-        settings = Settings(mode, method, time_limit, gap, big_m, price_floor, price_cap, window, look_ahead)
+        settings = Settings(
+            mode, method, time_limit, gap, big_m, price_floor, price_cap, window, look_ahead, solver, threads, log
+        )
         deadline = time.monotonic() + (time_limit or math.inf)
-        try:
-            with reporting(progress) as listener:
-                result: Result = self._solve(settings, listener, lambda plain: Result(**vars(plain)))
-        except InfeasibleError as error:
-            lines = advice(self, settings, error, deadline - time.monotonic())
-            error.args = ("\n".join([str(error), *lines]), *error.args[1:])
-            raise
+        with settings.solver_in_use():
+            try:
+                with reporting(progress, log) as listener:
+                    result: Result = self._solve(settings, listener, lambda plain: Result(**vars(plain)))
+            except InfeasibleError as error:
+                lines = advice(self, settings, error, deadline - time.monotonic())
+                error.args = ("\n".join([str(error), *lines]), *error.args[1:])
+                raise
         return result
 
     def check(self, mode: str = "bilevel", method: str = "auto") -> None:

@@ -33,8 +33,8 @@ class LocalPool:
     loky starts fresh interpreters: a fork would inherit HiGHS's threads, and spawn would run the user's script again.
     """
 
-    def __init__(self, function: Callable[[Any], Any], workers: int | None) -> None:
-        self._function, self._size = function, workers or loky.cpu_count()
+    def __init__(self, function: Callable[[Any], Any], workers: int | None, threads_each: int = 1) -> None:
+        self._function, self._size = function, workers or max(1, loky.cpu_count() // threads_each)
         self._executors: list[Any] = []
         self._idle: list[Any] = []
         self._running: dict[Any, tuple[Any, int, Any, int]] = {}

@@ -16,6 +16,7 @@ from pathlib import Path
 import psutil
 
 DEPENDENCIES = ("highspy", "networkx", "numpy", "pandapower", "pandas", "pyomo", "pyscipopt", "qdldl", "scipy")
+OPTIONAL = ("gurobipy",)  # Known by version too, but counted only for the variants that use them.
 _STANDARD = Path(sysconfig.get_path("stdlib"))
 _COMPILED = (".pyc", ".so", ".pyd", ".dll", ".dylib")  # They differ between the machines of a cluster.
 _LARGE_BYTES = 1_000_000
@@ -51,6 +52,8 @@ def doubt(package: str) -> str:
 
 
 def _build(package: str) -> str:
+    if package in OPTIONAL:
+        return next((each.version for each in importlib.metadata.distributions(name=package)), "missing")
     version = importlib.metadata.version(package) if package in ("gridgas", *DEPENDENCIES) else ""
     if package in DEPENDENCIES:
         return version

@@ -26,7 +26,7 @@ from gridgas._sweep.row import ANSWERED, Figures, Row, failure, solve_row
 from gridgas._sweep.table import table_of
 from gridgas._sweep.variants import Variant, variants_of
 from gridgas._system import System
-from gridgas.core._routes.settings import Settings
+from gridgas.core._routes.settings import HOW_IT_RUNS, Settings
 from gridgas.networks._errors import InputError, suggest
 
 
@@ -47,7 +47,7 @@ def sweep(
     parameters: {"size": [1, 2], ...} for every combination, or a list of dicts or a table for just those.
     figures: a function from a `Result` to more columns, such as `lambda result: {"peak": ...}`.
     out: a folder that keeps finished rows. A rerun solves only the variants that are missing or have changed.
-    workers: how many processes, by default one for each core. With 1, everything runs in this process.
+    workers: how many processes, by default one for each core, or for each `threads` cores. With 1, all runs here.
     scheduler: a Dask client or a scheduler's address, to run there instead.
     progress: whether to show a bar. By default, only in a terminal.
     settings: passed to `System.solve`, such as `mode` or `time_limit`.
@@ -67,9 +67,9 @@ def run(
     settings: Mapping[str, Any],
 ) -> pd.DataFrame:
     _check(figures, workers, scheduler, settings)
-    labels = [variant.labels for variant in variants]
+    labels, threads = [variant.labels for variant in variants], int(settings.get("threads") or 1)
     with ExitStack() as stack:
-        pool = DaskPool(work, scheduler) if scheduler is not None else LocalPool(work, workers)
+        pool = DaskPool(work, scheduler) if scheduler is not None else LocalPool(work, workers, threads)
         stack.callback(pool.close)
         folder = None if out is None else Folder(out)
         shown = sys.stderr.isatty() if progress is None else progress
@@ -152,10 +152,16 @@ class _Study:
             system = self._variants[at].build()
             if not isinstance(system, System):
                 raise InputError(f"The variant is a {type(system).__name__}. Give, or return, a gridgas.System.")
-            inputs = system, self._settings, self._figures
+            settings = self._settings
+            if not here and "threads" in system._settings():  # A case's own number is for a solve that runs alone.
+                settings = {"threads": None} | settings
+            inputs = system, settings, self._figures
             if here and not self._folder:
                 return solve_row(*inputs)
-            fingerprint = Fingerprint(inputs)
+            asked = {name: value for name, value in settings.items() if name not in HOW_IT_RUNS}
+            fingerprint = Fingerprint((system, asked, self._figures))
+            if system._settings(**asked).get("solver") == "gurobi":
+                fingerprint.packages.add("gurobipy")
             software = environment(fingerprint.packages, self._builds)
             if self._folder and fingerprint.opaque:
                 self._opaque.update(fingerprint.opaque)
@@ -209,7 +215,10 @@ def _check(figures: Any, workers: Any, scheduler: Any, settings: Mapping[str, An
     # A case's [solve] section may supply what these settings depend on.
     priced = "price_floor" in settings or "price_cap" in settings
     supplied: dict[str, Any] = {"window": 1, "mode": "nodal_pricing" if priced else "bilevel"}
-    Settings(**supplied | dict(settings))
+    checked = Settings(**supplied | dict(settings))
+    if scheduler is None:  # A cluster has its own packages and licences.
+        with checked.solver_in_use():
+            pass
 
 
 def check_workers(workers: Any, scheduler: Any) -> None:

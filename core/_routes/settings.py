@@ -3,18 +3,26 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
+from threadpoolctl import ThreadpoolController
 
-from gridgas.core._solver.effort import Effort, Progress, default_threads
+from gridgas.core._solver.effort import Effort, Progress, cores, default_threads
 from gridgas.core._solver.limits import PROVEN
+from gridgas.core._solver.log import Log
+from gridgas.core._solver.simplex.live import Unusable
+from gridgas.core._solver.simplex.solvers import SOLVERS
 from gridgas.networks._checks import check_number, check_order
 from gridgas.networks._errors import InputError
 
 MODES = ("bilevel", "combined", "nodal_pricing")
 METHODS = ("auto", "two_stage", "kkt")
+HOW_IT_RUNS = ("threads", "log")  # The settings that are no part of the question asked.
 
 
 @dataclass(frozen=True)
@@ -28,10 +36,13 @@ class Settings:
     price_cap: float | None = None
     window: int | None = None
     look_ahead: int = 0
+    solver: str = "highs"
+    threads: int | None = None
+    log: bool = False
 
     def __post_init__(self) -> None:
-        for field, known in (("mode", MODES), ("method", METHODS)):
-            if getattr(self, field) not in known:
+        for field, known in (("mode", MODES), ("method", METHODS), ("solver", SOLVERS)):
+            if not isinstance(getattr(self, field), str) or getattr(self, field) not in known:
                 raise InputError(f"{field} is {getattr(self, field)!r}. Choose from {', '.join(known)}.")
         check_number(self.gap, "gap", 0, 1)
         for field in ("time_limit", "big_m", "price_floor", "price_cap"):
@@ -44,6 +55,10 @@ class Settings:
         ):
             if not pd.api.types.is_integer(value) or value < least:
                 raise InputError(f"{field} is {value!r}. Give a whole number of periods, at least {least}.")
+        if self.threads is not None and (not pd.api.types.is_integer(self.threads) or self.threads < 1):
+            raise InputError(f"threads is {self.threads!r}. Give a whole number of at least 1, or leave it out.")
+        if not pd.api.types.is_bool(self.log):
+            raise InputError(f"log is {self.log!r}. Give True or False. The log goes to standard error.")
         if self.look_ahead and self.window is None:
             raise InputError("look_ahead is given without window. Give the periods to keep from each solve as window.")
         if self.mode == "combined" and self.method != "auto":
@@ -59,4 +74,31 @@ class Settings:
 
     def effort(self, progress: Callable[[Progress], None] | None = None) -> Effort:
         """The limits of a solve that starts now."""
-        return Effort(self.gap, self.time_limit or math.inf, progress=progress, threads=default_threads())
+        return Effort(
+            self.gap,
+            self.time_limit or math.inf,
+            progress=progress,
+            threads=min(int(self.threads), cores()) if self.threads else default_threads(),
+            threads_given=self.threads is not None,
+            solver=self.solver,
+            log=Log() if self.log else None,
+        )
+
+    @contextmanager
+    def solver_in_use(self) -> Iterator[None]:
+        """Goes round a whole solve. A solver's refusal becomes an `InputError` only here, where no step can hide it."""
+        try:
+            with SOLVERS[self.solver].in_use(self.threads), _linear_algebra_within(self.threads):
+                yield
+        except Unusable as error:
+            raise InputError(str(error)) from None
+
+
+def _linear_algebra_within(threads: int | None) -> AbstractContextManager[Any]:
+    """NumPy's and SciPy's threads serve the whole process, so only its main thread may lower their number."""
+    if threads is None or threading.current_thread() is not threading.main_thread():
+        return nullcontext()
+    libraries = ThreadpoolController()
+    over = [library["filepath"] for library in libraries.info() if library["num_threads"] > threads]
+    limit: AbstractContextManager[Any] = libraries.select(filepath=over).limit(limits=int(threads))
+    return limit

@@ -14,6 +14,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeVar
 
 from gridgas.core._solver.limits import LARGE_GAP, MOST_THREADS, NO_MONEY, PROVEN
+from gridgas.core._solver.log import Log, Transcript
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -32,6 +33,13 @@ class Progress(NamedTuple):
     violation: float
     rows_added: int
     seconds: float
+
+    def line(self) -> str:
+        cost = "none yet" if math.isnan(self.cost) else f"{self.cost:,.2f}"
+        return (
+            f"{self.seconds:5.1f} s  round {self.round} ({self.stage})  cost {cost}  "
+            f"worst violation {self.violation:.1e}  rows added {self.rows_added}"
+        )
 
 
 @dataclass
@@ -55,6 +63,10 @@ class Effort:
     finishing: bool = False
     proving: bool = True  # False where no bound will be reported, so that none is worth much work.
     threads: int = 1
+    threads_given: bool = False  # Whether the user set a bound. If not, HiGHS chooses its own number.
+    solver: str = "highs"
+    log: Log | None = None
+    background: bool = False
     run: _Run = field(default_factory=_Run)
 
     def limited(
@@ -79,8 +91,8 @@ class Effort:
         return replace(self, stage=stage or self.stage, finishing=True)
 
     def in_background(self) -> Effort:
-        """A copy for one of several tasks that run side by side."""
-        return replace(self, progress=None, threads=1)
+        """A copy for one of several tasks that run side by side, whose rounds are not reported."""
+        return replace(self, background=True, threads=1)
 
     def has_time_for(self, gap: float) -> bool:
         """Whether to pass the usual limits on work: only a time limit can end that, and only a large gap needs it."""
@@ -115,8 +127,17 @@ class Effort:
 
     def tell(self, cost: float, violation: float = 0.0, rows_added: int = 0) -> None:
         self.run.rounds += 1
+        if self.background or not (self.log or self.progress):
+            return
+        step = Progress(self.stage, self.run.rounds, cost, violation, rows_added, self.elapsed)
+        if self.log:
+            self.log.write(f"{step.line()}\n")
         if self.progress:
-            self.progress(Progress(self.stage, self.run.rounds, cost, violation, rows_added, self.elapsed))
+            self.progress(step)
+
+    def transcript(self, solver: str, kind: str) -> Transcript | None:
+        """Where a solver's run that starts now is to write its log, if there is one."""
+        return self.log.transcript(solver, kind, self.stage) if self.log else None
 
     @contextmanager
     def catching_interrupt(self) -> Iterator[None]:
@@ -137,13 +158,17 @@ class Effort:
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+def cores() -> int:
+    """The number that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def default_threads() -> int:
-    """The cores that this process may use. A sweep's workers and Dask's set OMP_NUM_THREADS to their share."""
+    """For a solve that is given no number. A sweep's workers and Dask's set OMP_NUM_THREADS to their share."""
     if threading.current_thread() is not threading.main_thread():
         return 1  # Whoever started this thread is sharing out the cores already.
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     asked = os.environ.get("OMP_NUM_THREADS", "")
-    return max(1, min(cores, int(asked) if asked.isdecimal() else MOST_THREADS))
+    return max(1, min(cores(), int(asked) if asked.isdecimal() else MOST_THREADS))
 
 
 def relative_gap(value: float, bound: float) -> float:

@@ -1,4 +1,4 @@
-"""SCIP, for what HiGHS lacks: pairs with no bound (SOS1), and curves solved to global optimality.
+"""SCIP, for what the live models lack: pairs with no bound (SOS1), and curves solved to global optimality.
 
 The program goes to SCIP as a file in its own format, the only way from Python to its `signpower` expression. Written as
 the product u * abs(u), a curve is relaxed as a bilinear term, and far less tightly.
@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 import tempfile
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ import scipy.sparse as sp
 from gridgas.core._solver import limits
 from gridgas.core._solver.arrays import Vector
 from gridgas.core._solver.effort import Effort
+from gridgas.core._solver.log import Transcript
 from gridgas.core._solver.program import Infeasible, Objective, Program, Unbounded
 from gridgas.core._solver.quiet import scip_errors_hidden
 from gridgas.core._solver.scaling import row_units
@@ -85,18 +87,38 @@ def solve(
             solving.interruptSolve()
 
     model.attachEventHandlerCallback(poll, [scip.SCIP_EVENTTYPE.NODESOLVED, scip.SCIP_EVENTTYPE.LPSOLVED])
-    try:
-        model.optimizeNogil()
-    except Exception:  # PySCIPOpt raises nothing more specific for numerical trouble in the LP solver.
+    with _logged(model, effort.transcript("SCIP", "global" if len(program.curves) else "mixed-integer")):
+        try:
+            model.optimizeNogil()
+        except Exception:  # PySCIPOpt raises nothing more specific for numerical trouble in the LP solver.
+            model.free()
+            return None, -math.inf
+        status, bound = model.getStatus(), model.getDualbound()
+        best = model.getBestSol() if model.getNSols() else None
+        found = None if best is None else unit * [model.getSolVal(best, variable) for variable in x]
         model.free()
-        return None, -math.inf
-    status, bound = model.getStatus(), model.getDualbound()
-    best = model.getBestSol() if model.getNSols() else None
-    found = None if best is None else unit * [model.getSolVal(best, variable) for variable in x]
-    model.free()
     if status in ("infeasible", "unbounded", "inforunbd"):
         raise Infeasible if status == "infeasible" else Unbounded
     return found, bound / lift if bound > -INFINITY / 10 else -math.inf
+
+
+@contextmanager
+def _logged(model: Any, transcript: Transcript | None) -> Iterator[None]:
+    """SCIP can log only to the process's standard output or to a file, so a file is read as it grows."""
+    import pyscipopt as scip
+
+    if transcript is None:
+        yield
+        return
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        (path := Path(folder, "scip.log")).touch()
+        model.setLogfile(str(path))
+        with path.open(errors="replace") as file:
+            model.attachEventHandlerCallback(
+                lambda *_: transcript.add(file.read()), [scip.SCIP_EVENTTYPE.NODESOLVED], name="log"
+            )
+            yield
+            transcript.add(file.read())
 
 
 def _limits(effort: Effort, lift: float) -> dict[str, float]:

@@ -1,1 +1,1 @@
-"""Methods built on HiGHS's linear and mixed-integer programs, whose answers are vertices."""
+"""Methods built on the linear and mixed-integer programs of HiGHS or Gurobi, whose answers are vertices."""

@@ -15,34 +15,35 @@ from gridgas.core._solver import limits
 from gridgas.core._solver.arrays import Indices, Mask, Vector
 from gridgas.core._solver.effort import Effort, relative_gap
 from gridgas.core._solver.program import Objective, Program
-from gridgas.core._solver.simplex.highs import Highs
+from gridgas.core._solver.simplex.live import LiveModel
+from gridgas.core._solver.simplex.solvers import SOLVERS
 
 
 def dives(program: Program, objective: Objective, effort: Effort) -> Iterator[Vector]:
     """As `dives_from`, but they stop at one that is within the gap of the program's own relaxation."""
-    highs = Highs(program)
-    highs.cost_scale = objective.lift
-    highs.set_costs(np.arange(program.columns), objective.linear)
-    optimum = highs.solve(effort)[0]
-    for x in dives_from(highs, optimum, objective, effort):
+    model = SOLVERS[effort.solver](program)
+    model.cost_scale = objective.lift
+    model.set_costs(np.arange(program.columns), objective.linear)
+    optimum = model.solve(effort)[0]
+    for x in dives_from(model, optimum, objective, effort):
         yield x
         if relative_gap(objective(x), objective(optimum)) <= limits.MASTER_GAP * effort.gap:
             return
 
 
-def dives_from(highs: Highs, optimum: Vector, objective: Objective, effort: Effort) -> Iterator[Vector]:
-    """The end of each dive that has one, from the optimum of the LP that `highs` has just solved."""
-    program, basis = highs.program, highs.basis()
+def dives_from(model: LiveModel, optimum: Vector, objective: Objective, effort: Effort) -> Iterator[Vector]:
+    """The end of each dive that has one, from the optimum of the LP that `model` has just solved."""
+    program, basis = model.program, model.basis()
     for threshold, both_ways in limits.DIVES:
-        highs.restart(basis)
-        highs.set_bounds(np.arange(program.columns), program.lower, program.upper)
-        if (x := _Dive(highs, objective, effort, optimum).run(threshold, both_ways)) is not None:
+        model.restart(basis)
+        model.set_bounds(np.arange(program.columns), program.lower, program.upper)
+        if (x := _Dive(model, objective, effort, optimum).run(threshold, both_ways)) is not None:
             yield x
 
 
 class _Dive:
-    def __init__(self, highs: Highs, objective: Objective, effort: Effort, x: Vector) -> None:
-        self._highs, self._objective, self._effort, self._program, self._x = highs, objective, effort, highs.program, x
+    def __init__(self, model: LiveModel, objective: Objective, effort: Effort, x: Vector) -> None:
+        self._model, self._objective, self._effort, self._program, self._x = model, objective, effort, model.program, x
         self._integers = np.flatnonzero(self._program.integer)
         self._lower, self._upper = self._program.lower.copy(), self._program.upper.copy()
         self._good_enough = objective(x) + limits.MASTER_GAP * effort.gap * abs(objective(x))
@@ -89,11 +90,11 @@ class _Dive:
 
     def _within(self, columns: Indices, lower: Vector, upper: Vector, cutoff: float) -> bool:
         """Take these bounds if the LP then has a solution under the cutoff."""
-        self._highs.sync()
-        self._highs.set_bounds(columns, lower, upper)
-        x = self._highs.resolve(self._effort, cutoff - self._objective.constant)
+        self._model.sync()
+        self._model.set_bounds(columns, lower, upper)
+        x = self._model.resolve(self._effort, cutoff - self._objective.constant)
         if x is None or self._objective(x) > cutoff:
-            self._highs.set_bounds(columns, self._lower[columns], self._upper[columns])
+            self._model.set_bounds(columns, self._lower[columns], self._upper[columns])
             return False
         self._x, self._lower[columns], self._upper[columns] = x, lower, upper
         return True

@@ -1,4 +1,4 @@
-"""Successive linearisation of the curves y = g(u), inside a live HiGHS model."""
+"""Successive linearisation of the curves y = g(u), inside a live model."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from gridgas.core._solver import limits
 from gridgas.core._solver.arrays import Vector
 from gridgas.core._solver.limits import MAGNIFY
 from gridgas.core._solver.program import Curves, Program, Stalled
-from gridgas.core._solver.simplex.highs import Highs
+from gridgas.core._solver.simplex.live import LiveModel
 from gridgas.core._solver.simplex.steps import Steps
 
 
@@ -23,16 +23,16 @@ class Linearisation:
     reverses without shrinking triples that curve's charge. Charges vanish at a solution, and prices are taken without.
     """
 
-    def __init__(self, highs: Highs) -> None:
-        self._highs, self._curves = highs, highs.program.curves
-        count, before = len(self._curves), highs.columns
-        self._slacks = highs.add_columns(np.zeros(2 * count), np.full(2 * count, np.inf))
+    def __init__(self, model: LiveModel) -> None:
+        self._model, self._curves = model, model.program.curves
+        count, before = len(self._curves), model.columns
+        self._slacks = model.add_columns(np.zeros(2 * count), np.full(2 * count, np.inf))
         tangents, _ = self._curves.tangents(np.ones(count), before)
         matrix = sp.hstack([MAGNIFY * tangents, sp.eye_array(count), -sp.eye_array(count)])
-        self._rows = highs.add_rows(matrix, np.zeros(count), np.zeros(count))
-        self._steps = Steps(highs, self._curves.base, MAGNIFY / self._curves.scale, limits.STEP_BREAKPOINTS)
+        self._rows = model.add_rows(matrix, np.zeros(count), np.zeros(count))
+        self._steps = Steps(model, self._curves.base, MAGNIFY / self._curves.scale, limits.STEP_BREAKPOINTS)
         self._slope = self._curves.tangent_slope(np.ones(count))
-        self._secants = np.where(highs.program.lower[self._curves.base] >= 0, 1.0, 0.5)
+        self._secants = np.where(model.program.lower[self._curves.base] >= 0, 1.0, 0.5)
         self.begin(None, 1.0)
 
     def begin(self, start: Vector | None, period_cost: float, *, cautious: bool = False) -> None:
@@ -52,14 +52,14 @@ class Linearisation:
     def place(self) -> None:
         slope = self._secants if self._secant else self._curves.tangent_slope(self._u)
         changed = np.flatnonzero(slope != self._slope)
-        self._highs.set_entries(
+        self._model.set_entries(
             self._rows[changed], self._curves.base[changed], -(MAGNIFY * slope / self._curves.scale)[changed]
         )
         self._slope = slope
         value = MAGNIFY * (self._curves.shapes.value(self._u) - slope * self._u)
-        self._highs.set_row_bounds(self._rows, value, value)
-        self._highs.set_bounds(self._slacks, 0.0, np.inf)
-        self._highs.set_costs(self._slacks, self.penalty / MAGNIFY)
+        self._model.set_row_bounds(self._rows, value, value)
+        self._model.set_bounds(self._slacks, 0.0, np.inf)
+        self._model.set_costs(self._slacks, self.penalty / MAGNIFY)
         curvature = (self._curvature + self._damping) / MAGNIFY**2
         self._steps.place(
             MAGNIFY * self._u, MAGNIFY * self._width, curvature, MAGNIFY * 40 * self._width, self._flat / MAGNIFY
@@ -82,20 +82,20 @@ class Linearisation:
     def release(self, x: Vector) -> None:
         """Drop every charge, and hold the slacks where they are."""
         self._steps.release()
-        self._highs.set_costs(self._slacks, 0.0)
-        self._highs.set_bounds(self._slacks, 0.0, np.maximum(x[self._slacks], 0))
+        self._model.set_costs(self._slacks, 0.0)
+        self._model.set_bounds(self._slacks, 0.0, np.maximum(x[self._slacks], 0))
 
     def suspend(self) -> None:
         """Free the curves, which leaves the linear part of the program."""
         self._steps.release()
-        self._highs.set_costs(self._slacks, 0.0)
-        self._highs.set_row_bounds(self._rows, -np.inf, np.inf)
+        self._model.set_costs(self._slacks, 0.0)
+        self._model.set_row_bounds(self._rows, -np.inf, np.inf)
 
     def _converged(self, row_dual: Vector, value: float) -> bool:
         """On the curves, and either stationary, or at one cost for two rounds, or out of patience."""
         on_curves = self.error <= limits.ON_CURVE
         stationary = MAGNIFY * np.abs(row_dual[self._steps.rows]).max() <= limits.STATIONARY * self._money
-        unchanged = abs(value - self._last_value) <= limits.BETTER * self._money * self._highs.program.periods
+        unchanged = abs(value - self._last_value) <= limits.BETTER * self._money * self._model.program.periods
         self._calm = self._calm + 1 if on_curves and unchanged else 0
         return on_curves and (stationary or self._calm >= 2 or self._rounds >= limits.PATIENT_ROUNDS)
 

@@ -14,43 +14,43 @@ from gridgas.core._solver.arrays import Indices, Vector
 from gridgas.core._solver.effort import Effort, OutOfTime
 from gridgas.core._solver.program import Infeasible, Objective, Point, Program, Stalled, Unbounded
 from gridgas.core._solver.simplex.diving import dives_from
-from gridgas.core._solver.simplex.highs import Highs
 from gridgas.core._solver.simplex.linearisation import Linearisation
 from gridgas.core._solver.simplex.quadratic import QuadraticCosts
+from gridgas.core._solver.simplex.solvers import SOLVERS
 
 
 class Loop:
-    """Solves a program with its integers and pairs relaxed or fixed, on one HiGHS model that lives throughout."""
+    """Solves a program with its integers and pairs relaxed or fixed, on one model that lives throughout."""
 
-    def __init__(self, program: Program) -> None:
-        self.program, self._highs = program, Highs(program)
+    def __init__(self, program: Program, effort: Effort) -> None:
+        self.program, self._model = program, SOLVERS[effort.solver](program)
         self._columns, self._bounds = np.arange(program.columns), (program.lower, program.upper)
-        self._curves = Linearisation(self._highs) if len(program.curves) else None
+        self._curves = Linearisation(self._model) if len(program.curves) else None
         self._quadratic: QuadraticCosts | None = None
         self.bound = -math.inf  # What the last `minimise` proved on its way.
         self.period_cost = 1.0
 
     def restrict(self, lower: Vector, upper: Vector) -> None:
         self._bounds = lower, upper
-        self._highs.set_bounds(self._columns, lower, upper)
+        self._model.set_bounds(self._columns, lower, upper)
 
     def ignore(self, rows: Indices) -> None:
-        self._highs.set_row_bounds(self._highs.positions[rows], -math.inf, math.inf)
+        self._model.set_row_bounds(self._model.positions[rows], -math.inf, math.inf)
 
     def hold(self, objective: Objective, point: Point) -> None:
         """Keep only a convex program's optima, by complementary slackness, which needs no tolerance on the cost."""
-        tie = limits.ZERO / self._highs.cost_scale
+        tie = limits.ZERO / self._model.cost_scale
         columns = np.flatnonzero((np.abs(point.column_dual) > tie) | (objective.quadratic > 0))
         held = self.program.fixing(columns, point.x[columns])
         self.restrict(held.lower, held.upper)
         rows, priced = self.program.rows, np.flatnonzero(np.abs(point.row_dual) > tie)
         side = np.where(point.row_dual[priced] > 0, rows.lower[priced], rows.upper[priced])
         side = np.where(np.isfinite(side), side, rows.matrix[priced] @ point.x)
-        self._highs.set_row_bounds(self._highs.positions[priced], side, side)
+        self._model.set_row_bounds(self._model.positions[priced], side, side)
 
     def minimise(self, objective: Objective, effort: Effort, start: Vector | None = None) -> Point:
         """The optimum, or with curves a local one. `Infeasible` means that the linear rows have no solution."""
-        self._highs.cost_scale = objective.lift
+        self._model.cost_scale = objective.lift
         if self._curves is None:
             self._set_costs(objective, start)
             point = self._rounds(objective, effort, None)
@@ -59,7 +59,7 @@ class Loop:
         self.bound = -math.inf
         typical = self._solve_without_curves(self._curves, objective, effort) if start is None else start
         self.period_cost = self._period_cost(objective, typical)
-        self._highs.cost_scale = max(limits.PERIOD_COST / self.period_cost, 1e-2)
+        self._model.cost_scale = max(limits.PERIOD_COST / self.period_cost, 1e-2)
         self._set_costs(objective, typical)
         self._curves.begin(start, self.period_cost)
         if start is not None and replace(self.program, lower=self._bounds[0], upper=self._bounds[1]).admits(
@@ -70,7 +70,7 @@ class Loop:
 
     def separate_roughly(self, objective: Objective, effort: Effort) -> Point:
         """A point of a program without curves that breaks no row, and is near the optimum if costs are quadratic."""
-        self._highs.cost_scale = objective.lift
+        self._model.cost_scale = objective.lift
         self._set_costs(objective, None)
         for round_ in range(limits.MAX_ROUNDS):
             self._place(None)
@@ -85,7 +85,7 @@ class Loop:
 
     def dives(self, objective: Objective, effort: Effort, optimum: Vector) -> Iterator[Vector]:
         """Round the optimum of a linear program with linear costs, which was the last to be solved."""
-        return dives_from(self._highs, optimum, objective, effort)
+        return dives_from(self._model, optimum, objective, effort)
 
     def _solve_without_curves(self, curves: Linearisation, objective: Objective, effort: Effort) -> Vector | None:
         """The linear part alone gives a first bound, the scale of the costs, and most of the rows to separate."""
@@ -111,12 +111,12 @@ class Loop:
         """Solve, separate and re-linearise, until a round changes nothing."""
         feasible: Point | None = None
         interior_until = 0
-        self._highs.perturb(self._quadratic is None)
+        self._model.perturb(self._quadratic is None)
         for round_ in range(limits.MAX_ROUNDS):
             self._place(curves)
             try:
                 x, row_dual, column_dual = self._solve(effort, round_ < interior_until)
-                if curves and round_ < 2 and not interior_until and self._highs.simplex_work() > limits.MUCH_WORK:
+                if curves and round_ < 2 and not interior_until and self._model.simplex_work() > limits.MUCH_WORK:
                     interior_until = limits.INTERIOR_ROUNDS
                 point = self._point(objective, x, row_dual, column_dual)
                 added = self._separate(point.x)
@@ -136,7 +136,7 @@ class Loop:
         return feasible
 
     def _place(self, curves: Linearisation | None) -> None:
-        self._highs.sync()
+        self._model.sync()
         for approximation in (self._quadratic, curves):
             if approximation:
                 approximation.place()
@@ -158,20 +158,20 @@ class Loop:
         """The LP's solution. Rows that are not yet added may bound an unbounded one, so plugins see a far-off point."""
         for _ in range(limits.MAX_ROUNDS):
             try:
-                return self._highs.solve(effort, interior=interior)
+                return self._model.solve(effort, interior=interior)
             except Unbounded:
                 if not (self.program.separate and self.program.separate(self._far_point(effort))):
                     raise
-                self._highs.sync()
+                self._model.sync()
         raise Unbounded
 
     def _far_point(self, effort: Effort) -> Vector:
         lower, upper = self._bounds
-        self._highs.set_bounds(
+        self._model.set_bounds(
             self._columns, np.where(np.isinf(lower), -limits.FAR, lower), np.where(np.isinf(upper), limits.FAR, upper)
         )
         try:
-            return self._highs.solve(effort)[0][: self.program.columns]
+            return self._model.solve(effort)[0][: self.program.columns]
         except Infeasible:
             raise Unbounded from None
         finally:
@@ -182,22 +182,22 @@ class Loop:
         assert self._curves is not None
         self._curves.release(x)
         try:
-            _, row_dual, column_dual = self._highs.solve(effort.to_finish(), interior=interior)
+            _, row_dual, column_dual = self._model.solve(effort.to_finish(), interior=interior)
         except (Infeasible, Unbounded, Stalled):
             return point  # A direction that is flat only to the tolerance; the charges left are as small as that.
         return self._point(objective, x, row_dual, column_dual)
 
     def _point(self, objective: Objective, x: Vector, row_dual: Vector, column_dual: Vector) -> Point:
         width = self.program.columns
-        return Point(x[:width], objective(x), row_dual[self._highs.positions], column_dual[:width])
+        return Point(x[:width], objective(x), row_dual[self._model.positions], column_dual[:width])
 
     def _set_costs(self, objective: Objective, start: Vector | None) -> None:
-        self._highs.set_costs(self._columns, objective.linear)
+        self._model.set_costs(self._columns, objective.linear)
         if self._quadratic and self._quadratic.objective is objective:
             return
         if self._quadratic:
             self._quadratic.release()
-        self._quadratic = QuadraticCosts(self._highs, objective, start) if objective.quadratic.any() else None
+        self._quadratic = QuadraticCosts(self._model, objective, start) if objective.quadratic.any() else None
 
     def _period_cost(self, objective: Objective, x: Vector | None) -> float:
         """The size of one period's cost, or of its dearest unit if the cost happens to be near zero."""

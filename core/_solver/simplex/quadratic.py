@@ -8,15 +8,15 @@ import scipy.sparse as sp
 from gridgas.core._solver import limits
 from gridgas.core._solver.arrays import Vector
 from gridgas.core._solver.program import Objective, Program, select
-from gridgas.core._solver.simplex.highs import Highs
+from gridgas.core._solver.simplex.live import LiveModel
 from gridgas.core._solver.simplex.steps import Steps
 
 
 class QuadraticCosts:
     """a x^2 = a c^2 + 2 a c (x - c) + a (x - c)^2, with the last term piecewise linear about the last solution c."""
 
-    def __init__(self, highs: Highs, objective: Objective, start: Vector | None) -> None:
-        self._highs, self.objective, program = highs, objective, highs.program
+    def __init__(self, model: LiveModel, objective: Objective, start: Vector | None) -> None:
+        self._model, self.objective, program = model, objective, model.program
         self._columns = at = np.flatnonzero(objective.quadratic)
         self._a, self._b = objective.quadratic[at], objective.linear[at]
         lower, upper = program.lower[at], program.upper[at]
@@ -26,10 +26,10 @@ class QuadraticCosts:
         middle = np.where(bounded, np.where(bounded, lower, 0) + self._far / 2, np.clip(0, lower, upper))
         self._centre = middle if start is None else start[at]
         self._calm = 0
-        self._steps = Steps(highs, at, np.ones(len(at)), limits.COST_BREAKPOINTS)
+        self._steps = Steps(model, at, np.ones(len(at)), limits.COST_BREAKPOINTS)
 
     def place(self) -> None:
-        self._highs.set_costs(self._columns, self._b + 2 * self._a * self._centre)
+        self._model.set_costs(self._columns, self._b + 2 * self._a * self._centre)
         self._steps.place(self._centre, self._width, self._a, self._far)
 
     def update(self, x: Vector, row_dual: Vector) -> bool:
@@ -37,7 +37,7 @@ class QuadraticCosts:
         step = x[self._columns] - self._centre
         error = np.abs(row_dual[self._steps.rows] + 2 * self._a * step)
         tolerance = limits.PRICE_TOLERANCE * np.maximum(1, np.abs(self._b + 2 * self._a * x[self._columns]))
-        tolerance = np.maximum(tolerance, limits.PRICE_TOLERANCE / self._highs.cost_scale)  # HiGHS resolves no less.
+        tolerance = np.maximum(tolerance, limits.PRICE_TOLERANCE / self._model.cost_scale)  # An LP resolves no less.
         finest = np.maximum(tolerance / (4 * self._a), 1e-7)
         self._width = np.minimum(np.maximum.reduce([self._width / 4, error / (8 * self._a), finest]), self._far / 8)
         self._centre = x[self._columns]

@@ -14,10 +14,10 @@ from gridgas.core._solver.arrays import Indices, Vector
 from gridgas.core._solver.effort import Effort
 from gridgas.core._solver.program import Infeasible, Objective, Point, Program, Stalled, Unbounded
 from gridgas.core._solver.propagation import tightened
-from gridgas.core._solver.simplex.highs import Highs
 from gridgas.core._solver.simplex.loop import Loop
 from gridgas.core._solver.simplex.quadratic import under_tangents
 from gridgas.core._solver.simplex.relaxation import relaxed
+from gridgas.core._solver.simplex.solvers import SOLVERS
 
 
 class Narrowed(NamedTuple):
@@ -44,7 +44,7 @@ def narrow(
 
 def _solved(program: Program, objective: Objective, effort: Effort) -> Narrowed:
     hull = relaxed(program)
-    return Narrowed(program, hull, Loop(hull).minimise(objective, effort))
+    return Narrowed(program, hull, Loop(hull, effort).minimise(objective, effort))
 
 
 def _narrower(last: Narrowed, objective: Objective, known: Vector, effort: Effort) -> Program:
@@ -52,12 +52,11 @@ def _narrower(last: Narrowed, objective: Objective, known: Vector, effort: Effor
     program, (hull, cost) = last.program, under_tangents(last.hull, objective, [known, last.optimum.x])
     scale = float(np.abs(cost).max()) or 1.0
     most = objective(known) - objective.constant + limits.CONTRADICTION * objective.size(known)
-    highs = Highs(hull.with_rows(sp.csr_array(cost[None] / scale), -math.inf, most / scale))
+    model = SOLVERS[effort.solver](hull.with_rows(sp.csr_array(cost[None] / scale), -math.inf, most / scale))
     lower, upper, chosen = program.lower.copy(), program.upper.copy(), _worst_curves(last, objective)
     for sign, bounds in ((1, lower), (-1, upper)):
         for column, unit in zip(program.curves.base[chosen].tolist(), program.curves.scale[chosen], strict=True):
-            effort.check()
-            least = highs.least(column, sign / unit) - limits.RANGE_MARGIN
+            least = model.least(effort, column, sign / unit) - limits.RANGE_MARGIN
             bounds[column] = sign * max(least * unit, sign * bounds[column])
     return tightened(replace(program, lower=lower, upper=upper))
 

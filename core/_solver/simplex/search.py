@@ -16,16 +16,16 @@ from gridgas.core._solver.incumbent import Found, contradicts
 from gridgas.core._solver.program import Infeasible, Objective, Point, Program, Stalled, Unbounded, select
 from gridgas.core._solver.scaling import in_units
 from gridgas.core._solver.simplex.diving import dives
-from gridgas.core._solver.simplex.highs import Highs
 from gridgas.core._solver.simplex.linearisation import linearised
 from gridgas.core._solver.simplex.loop import Loop
 from gridgas.core._solver.simplex.quadratic import under_tangents
+from gridgas.core._solver.simplex.solvers import SOLVERS
 
 
 def search(program: Program, objective: Objective, effort: Effort, start: Vector | None = None) -> Found:
     """Alternate a mixed-integer master, which proposes choices, with the refine loop, which values each exactly."""
     program, unit = in_units(program.consistent())
-    loop, objective, start = Loop(program), objective.in_units(unit), None if start is None else start / unit
+    loop, objective, start = Loop(program, effort), objective.in_units(unit), None if start is None else start / unit
     if program.discrete:
         return _Search(loop, objective, effort).run(start).from_units(unit)
     return Found(loop.minimise(objective, effort, start), loop.bound).from_units(unit)
@@ -34,7 +34,7 @@ def search(program: Program, objective: Objective, effort: Effort, start: Vector
 def settle(program: Program, objective: Objective, effort: Effort, x: Vector) -> Point | None:
     """The best point that keeps the integers of x, and is reached from its pairs by pivoting; None if there is none."""
     program, unit = in_units(program.consistent())
-    state = _Search(Loop(program), objective.in_units(unit), effort)
+    state = _Search(Loop(program, effort), objective.in_units(unit), effort)
     state.evaluate(x / unit, effort)
     return state.incumbent and state.incumbent.from_units(unit)
 
@@ -236,9 +236,9 @@ def branch(
     lift: float = 1.0,
     enough: float = -math.inf,
 ) -> tuple[Vector | None, float]:
-    """Pairs whose members all have moderate upper bounds become binaries for HiGHS; any others need SCIP's SOS1.
+    """Pairs whose members all have moderate upper bounds become binaries; any others need SCIP's SOS1.
 
-    HiGHS stops at any point that costs no more than `enough`.
+    A search with binaries stops at any point that costs no more than `enough`.
     """
     if (program.upper[program.pairs] > program.big_m).any():
         return scip.solve(program, objective, effort, start)
@@ -246,9 +246,9 @@ def branch(
     if start is not None:
         start = np.r_[start, np.zeros(program.columns - len(start)), start[program.pairs[:, 0]] > limits.ZERO]
     program = with_binaries(program)
-    highs = Highs(program)
-    highs.set_costs(np.arange(len(objective.linear)), lift * objective.linear)
-    x, bound = highs.branch(effort, lift * objective.constant, start, lift * enough)
+    model = SOLVERS[effort.solver](program)
+    model.set_costs(np.arange(len(objective.linear)), lift * objective.linear)
+    x, bound = model.branch(effort, lift * objective.constant, start, lift * enough)
     if x is not None and count:  # A binary that is nearly zero lets a little through, so it has the last word.
         x[program.pairs] = np.round(np.c_[x[-count:], 1 - x[-count:]]) * np.maximum(x[program.pairs], 2 * limits.ZERO)
     return x, bound / lift

@@ -7,22 +7,22 @@ import scipy.sparse as sp
 
 from gridgas.core._solver.arrays import Indices, Vector
 from gridgas.core._solver.program import select
-from gridgas.core._solver.simplex.highs import Highs
+from gridgas.core._solver.simplex.live import LiveModel
 
 
 class Steps:
     """factor * x - centre = sum(up) - sum(down), over bounded segments whose costs are secants of a parabola.
 
-    Moving the centre or resizing the segments changes only bounds and costs, so HiGHS keeps its basis.
+    Moving the centre or resizing the segments changes only bounds and costs, so the model keeps its basis.
     """
 
-    def __init__(self, highs: Highs, columns: Indices, factor: Vector, breakpoints: tuple[float, ...]) -> None:
-        self._highs, self._breakpoints = highs, np.array([0.0, *breakpoints])
+    def __init__(self, model: LiveModel, columns: Indices, factor: Vector, breakpoints: tuple[float, ...]) -> None:
+        self._model, self._breakpoints = model, np.array([0.0, *breakpoints])
         count, each = len(columns), len(self._breakpoints)
-        before = highs.columns
-        self._segments = highs.add_columns(np.zeros(2 * each * count), np.full(2 * each * count, np.inf))
+        before = model.columns
+        self._segments = model.add_columns(np.zeros(2 * each * count), np.full(2 * each * count, np.inf))
         signs = sp.kron(sp.eye_array(count), np.repeat([[-1.0, 1.0]], each, axis=1))
-        self.rows = highs.add_rows(
+        self.rows = model.add_rows(
             sp.hstack([select(columns, before, factor), signs]), np.zeros(count), np.zeros(count)
         )
 
@@ -33,9 +33,9 @@ class Steps:
         # Segments that would cost almost the same only make the LP degenerate, so the last stands in for them all.
         needed = curvature * ends[:, -1] > flat
         lengths = np.c_[np.diff(starts, axis=1) * needed[:, None], np.full(len(centre), np.inf)]
-        self._highs.set_bounds(self._segments, 0.0, np.tile(lengths, 2).ravel())
-        self._highs.set_costs(self._segments, np.tile(flat + curvature[:, None] * (starts + ends), 2).ravel())
-        self._highs.set_row_bounds(self.rows, centre, centre)
+        self._model.set_bounds(self._segments, 0.0, np.tile(lengths, 2).ravel())
+        self._model.set_costs(self._segments, np.tile(flat + curvature[:, None] * (starts + ends), 2).ravel())
+        self._model.set_row_bounds(self.rows, centre, centre)
 
     def release(self) -> None:
-        self._highs.set_costs(self._segments, 0.0)
+        self._model.set_costs(self._segments, 0.0)
