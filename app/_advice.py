@@ -14,10 +14,11 @@ from gridgas.core._model.periods.horizon import Horizon
 from gridgas.core._model.problem import Problem
 from gridgas.core._routes.dispatch import route
 from gridgas.core._routes.settings import Settings
-from gridgas.core._solver.effort import Effort, OutOfTime
+from gridgas.core._solver.effort import OutOfTime
 from gridgas.core._solver.limits import FEW_CURVES
 from gridgas.core._solver.minimise import minimise
 from gridgas.core._solver.program import Infeasible, Objective, Stalled
+from gridgas.core._solver.simplex.live import Unusable
 from gridgas.core._system import System
 from gridgas.networks import Station
 from gridgas.plugins import Pipes, Switching
@@ -39,8 +40,11 @@ def advice(system: System, settings: Settings, error: InfeasibleError, seconds: 
         with suppress(InputError):
             lines.append(system._compiler()(horizon, {}).assembly.parts["pipes"].block.network.ranges.caveat())
     if not switched and any(link.kind == "valve" or isinstance(link, Station) for link in links):
-        with suppress(Infeasible, Stalled, OutOfTime, InputError):
-            lines.append(_switching(system, settings, horizon, seconds))
+        try:
+            with suppress(Infeasible, Stalled, OutOfTime, InputError):
+                lines.append(_switching(system, settings, horizon, seconds))
+        except Unusable as refusal:  # The proof stands without the hint.
+            lines.append(f"Other settings of the valves and stations were not tried. {refusal}")
     return [line for line in lines if line]
 
 
@@ -59,7 +63,8 @@ def _switching(system: System, settings: Settings, horizon: Horizon, seconds: fl
     """Look for the schedule with the fewest switches."""
     problem = system.copy().add(Switching(cost=1))._compiler()(horizon, {})
     switches = Objective.of(np.asarray(problem.costs["switching"][0].matrix.sum(axis=0)))
-    effort, small = Effort(GAP, seconds, NODES, proving=False), len(problem.program.curves) <= FEW_CURVES
+    effort = replace(settings.effort(), gap=GAP, time_limit=seconds, node_limit=NODES, proving=False, stage="advice")
+    small = len(problem.program.curves) <= FEW_CURVES
     problem.load(minimise(Hooks(problem).program, switches, effort, restart=small).point.x)
     if not (moves := _moves(problem)):
         return None

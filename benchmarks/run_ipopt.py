@@ -30,7 +30,7 @@ def solve(system, mode, seconds):
         return "has no integers"
     cost = problem.leader_cost + problem.follower_cost if mode == "combined" else problem.leader_cost
     program, curves = program.fixing(program.pairs[:, 1], 0.0), program.curves
-    linear = Loop(replace(program, curves=Curves()))
+    linear = Loop(replace(program, curves=Curves()), Effort())
     linear.ignore(np.flatnonzero(program.curved_rows()))
     try:
         x = linear.separate_roughly(cost, Effort()).x

@@ -92,7 +92,7 @@ def _files(result: Result, xlsx: bool, title: str) -> Iterator[tuple[str, bytes]
 
         sums[WORKBOOK] = checksum(data := workbook(result))
         yield WORKBOOK, data
-    summary = {"format": FORMAT, **_figures(result), "versions": _versions(), "files": sums}
+    summary = {"format": FORMAT, **_figures(result), "versions": _versions(result), "files": sums}
     summary["checksum"] = json_checksum(json.loads(json.dumps(summary)))
     yield SUMMARY, f"{json.dumps(summary, indent=2, allow_nan=False)}\n".encode()
 
@@ -143,11 +143,12 @@ def _restored(summary: dict[str, Any], find: Callable[[str], Path]) -> Result:
     )
 
 
-def _versions() -> dict[str, str | None]:
+def _versions(result: Result) -> dict[str, str | None]:
     def installed(package: str) -> str | None:
         try:
             return version(package)
         except PackageNotFoundError:
             return None
 
-    return {package: installed(package) for package in _PACKAGES} | {"python": platform.python_version()}
+    packages = [*_PACKAGES, *["gurobipy"] * (result.settings.get("solver") == "gurobi")]
+    return {package: installed(package) for package in packages} | {"python": platform.python_version()}

@@ -17,7 +17,7 @@ from gridgas.core._model.decisions import Decisions, Selection
 from gridgas.core._routes.settings import Settings
 from gridgas.core._scenarios.joint import solve_held, solve_together
 from gridgas.core._scenarios.risk import Measure
-from gridgas.core._solver.effort import Effort, Progress
+from gridgas.core._solver.effort import Effort, Progress, cores
 from gridgas.core._system import System
 from gridgas.networks._checks import Vector
 from gridgas.networks._errors import InfeasibleError, InputError, SolverError
@@ -73,6 +73,8 @@ class Workers:
     ) -> None:
         self.systems, self.settings, self._listener = dict(systems), settings, listener
         self._started, self._steps = time.monotonic(), 0
+        if settings.threads and scheduler is None:  # A plan is one solve, so its workers share the threads.
+            workers = min(workers or cores(), int(settings.threads))
         self._on_cluster, self._here = scheduler is not None, workers == 1
         self._pool = DaskPool(_work, scheduler) if self._on_cluster else LocalPool(_work, workers)
         self._packed: dict[Hashable, Job] = {}
@@ -105,14 +107,19 @@ class Workers:
         if not here:
             return self._send(tasks, settings)
         listener = self._listener if len(tasks) == 1 else None
-        return [_run(task, [self.systems[name] for name in task.names], settings, listener) for task in tasks]
+        return [
+            _run(task, [self.systems[name] for name in task.names], _of_task(settings, at), listener)
+            for at, task in enumerate(tasks)
+        ]
 
     def _send(self, tasks: Sequence[Task], settings: Settings) -> list[Any]:
         answers: dict[int, Any] = {}
+        if settings.threads and not self._on_cluster:
+            settings = replace(settings, threads=settings.threads // self._pool.size)
         for at, task in enumerate(tasks):
             while self._pool.full:
                 answers.update(self._pool.finished(0.5))
-            self._pool.submit(at, (task, [self._job(name) for name in task.names], settings))
+            self._pool.submit(at, (task, [self._job(name) for name in task.names], _of_task(settings, at)))
         while self._pool.busy:
             answers.update(self._pool.finished(0.5))
         for at, answer in sorted(answers.items()):  # In order, so that the error does not depend on who ends first.
@@ -130,10 +137,15 @@ class Workers:
         return self._packed[name]
 
 
+def _of_task(settings: Settings, at: int) -> Settings:
+    """The tasks of one batch are alike, so the log of the first stands for all."""
+    return replace(settings, log=settings.log and at == 0)
+
+
 def _run(task: Task, systems: Sequence[System], settings: Settings, listener: Listener = None) -> Any:
     effort = settings.effort(listener)
     try:
-        with effort.catching_interrupt():
+        with settings.solver_in_use(), effort.catching_interrupt():
             answer = task.run(systems, settings, effort)
     except SolverError as error:
         answer = error

@@ -71,7 +71,7 @@ def _on_optimal_face(
     program: Program, first: Objective, second: Objective, effort: Effort
 ) -> tuple[Found, Found | None]:
     """A convex program's optima are known exactly, from the duals of any one."""
-    loop = Loop(program)
+    loop = Loop(program, effort)
     point = loop.minimise(first, effort.limited("electricity"))
     loop.hold(first, point)
     with suppress(Infeasible, Stalled, OutOfTime):

@@ -69,7 +69,7 @@ class InteriorSearch:
         Its optimum ignores the curves, so their columns are then brought on to them, at a likely size.
         """
         program, curves = self._program, self._program.curves
-        loop = Loop(replace(within_ranges(program, self._tight), curves=Curves()))
+        loop = Loop(replace(within_ranges(program, self._tight), curves=Curves()), self._effort)
         loop.ignore(np.flatnonzero(program.curved_rows()))
         point = loop.separate_roughly(self._objective, self._effort.limited("linear part"))
         x = point.x.copy()
