@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from gridgas._case.exact.literals import read_literal
 from gridgas._case.field_types import UNKNOWN, FieldType
 from gridgas._case.file import Section
 from gridgas._case.periods import LABELS, Periods
 from gridgas._case.sources import Sources
 from gridgas._case.when import ENDS, read_when
 from gridgas._spreadsheets.table import FLAG_WORDS, GRID_TABLES, NOTES, Table, as_text, grid_id, heading
+from gridgas.core._model.registry import lookup
 from gridgas.networks._errors import InputError
 
 GRID_KEYS = ("unit", "bus", "load", "sgen", "storage", "branch", "line")
@@ -23,14 +27,17 @@ class Fields:
 
     def __init__(self, sources: Sources, periods: Periods) -> None:
         self.sources, self.periods = sources, periods
+        self.plugin_class = functools.cache(lookup)  # Each look-up searches the installed packages.
 
     def read(self, section: Section, key: str, kind: FieldType = UNKNOWN) -> Any:
         value = section.values[key]
+        if self.sources.format > 1 and isinstance(value, dict) and value.keys() & {"literal", "literal_file"}:
+            return read_literal(section.section(key), self.sources)
         if kind.is_when:
             return read_when(section, key, self.periods)
         if isinstance(value, dict):
             inner = section.section(key)
-            found = self._from_table(inner, kind) if "table" in inner else self._mapping(inner, kind)
+            found = self._shaped(inner, kind) if "table" in inner else self._mapping(inner, kind)
             if kind.is_selection and isinstance(found, dict) and all(flag in (0, 1) for flag in found.values()):
                 return [label for label, flag in found.items() if flag]
             return found
@@ -65,8 +72,22 @@ class Fields:
             mapping[label] = self.read(section, key, kind.values)
         return mapping
 
+    def _shaped(self, section: Section, kind: FieldType) -> Any:
+        """What a table holds. Time series are lists, unless `as` asks for numpy's or pandas' types."""
+        section.allow(("table", "column", "columns", "by", "as"))
+        shape, found = section.choice("as", ("array", "series", "frame")), self._from_table(section, kind)
+        if shape is None:
+            return found
+        if section.values.keys() - {"table", "as"} != {"by" if shape == "frame" else "column"} or kind.values.is_when:
+            raise section.error("as", 'does not fit. "array" and "series" go with column alone, and "frame" with by.')
+        if shape == "array":
+            return np.array(found)
+        index = self.periods.horizon.whole
+        if shape == "series":
+            return pd.Series(found, index)
+        return pd.DataFrame(dict(enumerate(found.values())), index).set_axis(pd.Index(list(found)), axis="columns")
+
     def _from_table(self, section: Section, kind: FieldType) -> Any:
-        section.allow(("table", "column", "columns", "by"))
         by, form = section.choice("by", GRID_KEYS + TEXT_KEYS), section.one_of("column", "columns")
         if form == "columns":
             return self._rows(section, by, kind)

@@ -16,10 +16,11 @@ from gridgas._spreadsheets.quoting import short
 from gridgas.networks._errors import InputError, suggest
 from gridgas.networks._formats.text import read_text
 
-FORMAT = 1
+FORMAT = 2  # Format 1 is read as it stands, except that to it `literal` is a name like any other.
 MAX_BYTES = 2_000_000
 MAX_DEPTH = 16
-TOP_KEYS = ("format", "description", "without", "periods", "files", "grid", "gas", "plugins", "solve")
+_ABOVE_SECTIONS = ("format", "description", "without", "standard_plugins", "notes")
+TOP_KEYS = (*_ABOVE_SECTIONS, "periods", "files", "grid", "gas", "plugins", "solve")
 
 _KINDS = {str: "text in quotes", int: "a whole number", bool: "true or false", list: "a list", dict: "a [section]"}
 # tomllib takes quadratic time over the parts of a dotted key, so a very long one is stopped before it is parsed.
@@ -50,7 +51,7 @@ class Section:
                 self.values[plain] = self.values.pop(key)
             elif key not in keys:
                 remedy = suggest(key, keys)
-                if self.path and key in ("format", "description", "without"):
+                if self.path and key in _ABOVE_SECTIONS:
                     remedy = "Move it to the top of the file, above the first [section]."
                 raise self.error(key, f"is not a key that is known here. {remedy}")
 
@@ -120,9 +121,9 @@ def read_document(file: Path, overrides: Mapping[str, Any]) -> Section:
         found = f" There is a key {close[0]!r}." if close else ""
         raise document.error("format", f"is missing.{found} Put format = {FORMAT} on the first line.")
     # The format comes first, since a newer one may have keys that are unknown here.
-    if (version := document.get("format", int)) != FORMAT:
+    if not 1 <= (version := document.get("format", int)) <= FORMAT:
         remedy = "Upgrade gridgas to read it." if version > FORMAT else f"Write format = {FORMAT}."
-        raise document.error("format", f"is {version}, and this version of gridgas reads format {FORMAT}. {remedy}")
+        raise document.error("format", f"is {version}, and this gridgas reads formats 1 to {FORMAT}. {remedy}")
     document.allow(TOP_KEYS)
     return document
 

@@ -18,7 +18,10 @@ def bundled() -> dict[str, str]:
 
 
 def locate(case: str | os.PathLike[str]) -> Path:
-    """The case file for a bundled case's name, a folder, or the path of the file itself."""
+    """The case file for a bundled case's name, a folder, or the path of the file itself.
+
+    Any other file is returned as it is, since it may be in a format that stands for a case.
+    """
     from gridgas.networks._errors import InputError, suggest
 
     if not isinstance(case, str | os.PathLike) or case == "":
@@ -34,11 +37,18 @@ def locate(case: str | os.PathLike[str]) -> Path:
         return BUNDLED / case / CASE_FILE
     if os.path.isdir(path):
         return path / CASE_FILE
-    if path.suffix.lower() == ".toml":
+    if path.suffix.lower() == ".toml" or os.path.exists(path):
         return path
-    if os.path.exists(path):
-        raise InputError(f"{path} is not a case. Give a folder with a {CASE_FILE} that names this file.")
+    if path.suffix:
+        raise InputError(f"{path} does not exist. Check the path; the current folder is {Path.cwd()}.")
     raise InputError(f"{str(case)!r} is neither a folder nor a bundled case. {suggest(str(case), bundled())}")
+
+
+def check_unused(folder: Path) -> None:
+    from gridgas.networks._errors import InputError
+
+    if os.path.exists(folder) and (not folder.is_dir() or any(folder.glob("*"))):
+        raise InputError(f"{folder} exists, and nothing is ever overwritten. Give a new or empty folder.")
 
 
 def copy_bundled(case: str, folder: Path) -> None:
@@ -48,8 +58,7 @@ def copy_bundled(case: str, folder: Path) -> None:
     if case not in bundled():
         raise InputError(f"There is no bundled case {case!r}. {suggest(case, bundled())}")
     try:
-        if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-            raise InputError(f"{folder} exists, and nothing is ever overwritten. Give a new or empty folder.")
+        check_unused(folder)
         folder.mkdir(parents=True, exist_ok=True)
         for file in sorted((BUNDLED / case).iterdir()):
             shutil.copyfile(file, folder / file.name)  # Not the permissions: an installed package may be read-only.

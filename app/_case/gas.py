@@ -5,13 +5,13 @@ from __future__ import annotations
 import inspect
 from typing import Any
 
+from gridgas._case.exact.gas import VARYING, named_series, read_elements
 from gridgas._case.fields import Fields
 from gridgas._case.file import Section
-from gridgas._case.periods import LABELS, Periods
+from gridgas._case.periods import Periods
 from gridgas._case.sources import Sources
-from gridgas._spreadsheets.table import Table, heading
+from gridgas._spreadsheets.table import Table
 from gridgas.networks import GasNetwork, read_gaslib, read_matgas
-from gridgas.networks._errors import suggest
 
 # Each table's columns are the arguments of the network's method: pipes.csv has those of add_pipe.
 _TABLES = (
@@ -26,7 +26,6 @@ _TABLES = (
     "wells",
     "loads",
 )
-_VARYING = {"wells": ("min_flow", "max_flow", "price"), "loads": ("flow",)}
 _OPTIONS = {
     None: tuple(inspect.signature(GasNetwork).parameters),
     "gaslib": ("scenario", "price", "hold_sources", "shut", "compressibility", "heights"),
@@ -37,7 +36,8 @@ _FLAGS = ("hold_sources", "heights", "power_limits", "storage")
 
 def read_gas(section: Section, sources: Sources, periods: Periods) -> GasNetwork:
     source = section.one_of("gaslib", "matgas")
-    section.allow([*_OPTIONS[source], *_TABLES, "series", "gaslib", "matgas"])
+    section.one_of("gaslib", "matgas", "tables")
+    section.allow([*_OPTIONS[source], *_TABLES, "series", "notes", "gaslib", "matgas", "tables"])
     fields = Fields(sources, periods)
     options = {key: fields.read(section, key) for key in _OPTIONS[source] if key in section}
     for key in _FLAGS:
@@ -50,11 +50,14 @@ def read_gas(section: Section, sources: Sources, periods: Periods) -> GasNetwork
     elif source == "matgas":
         gas = read_matgas(sources.path(section, source), **options)
     else:
-        for key in ("flow_unit", "pressure_unit", "nodes"):
+        for key in ("flow_unit", "pressure_unit", *([] if "tables" in section else ["nodes"])):
             section.need(key, str)
         with section.blamed():
             gas = GasNetwork(**options)
     series = periods.table(section, "series") if "series" in section else None
+    gas.notes += section.names("notes")
+    if "tables" in section:
+        read_elements(gas, section.section("tables"), sources, periods, series)
     for key in (key for key in _TABLES if key in section):
         add = getattr(gas, f"add_{key.removesuffix('s')}")
         parameters = inspect.signature(add).parameters
@@ -65,7 +68,7 @@ def read_gas(section: Section, sources: Sources, periods: Periods) -> GasNetwork
             given = [*required, *(column for column in optional if table.cell(row, column) != "")]
             arguments = {
                 column: _varying(table, row, column, series, periods)
-                if column in _VARYING.get(key, ())
+                if column in VARYING.get(key, ())
                 else _cell(table, row, column, gas)
                 for column in given
             }
@@ -91,10 +94,4 @@ def _cell(table: Table, row: int, column: str, gas: GasNetwork) -> Any:
 def _varying(table: Table, row: int, column: str, series: Table | None, periods: Periods) -> Any:
     if table.is_number(row, column) or table.cell(row, column) == "" or table.is_error(row, column):
         return table.number(row, column)
-    name = table.text(row, column)
-    if series is None:
-        raise table.refuse(row, column, "Give a number, or set gas.series to a table that has a column of that name.")
-    if heading(name) not in series.columns:
-        columns = [title for key, title in series.titles.items() if key not in LABELS]
-        raise table.refuse(row, column, f"Give a number, or a column of {series.place}. {suggest(name, columns)}")
-    return periods.series(series, name)
+    return named_series(table, row, column, series, periods)

@@ -1,4 +1,4 @@
-"""A case's grid: plain tables, or a MATPOWER file or pandapower example whose units and lines the tables amend."""
+"""A case's grid: plain tables, or a MATPOWER file or pandapower net whose units and lines the tables amend."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import Any
 import pandapower as pp
 import pandas as pd
 
+from gridgas._case.exact.net import read_net
 from gridgas._case.file import Section
 from gridgas._case.sources import Sources
 from gridgas._spreadsheets.table import Table
@@ -25,7 +26,12 @@ EXAMPLES = (
 )
 # Other examples have names that look like the published numbers, but are one less.
 NUMBERED = ("case6ww", "case9", "case14", "case24_ieee_rts", "case30", "case39", "case57", "case118", "case300")
-_OPTIONS = {None: ("buses", "base_mva"), "matpower": ("dc_lines",), "pandapower": ("bus_ids",)}
+_OPTIONS = {
+    None: ("buses", "base_mva"),
+    "matpower": ("dc_lines",),
+    "pandapower": ("bus_ids",),
+    "tables": ("types", "values"),
+}
 _RAMPS = ("ramp_mw_per_h", "ramp_up_mw_per_h", "ramp_down_mw_per_h")
 _COMMITMENT = ("min_up_h", "min_down_h", "startup_mw", "shutdown_mw", "initial_on", "initial_h", "initial_mw")
 _EXTRAS = (*_RAMPS, "startup_cost", "shutdown_cost", "co2_t_per_mwh", *_COMMITMENT)
@@ -37,10 +43,12 @@ _KV = 100.0  # Per-unit data hold at any base voltage.
 
 
 def read_grid(section: Section, sources: Sources) -> Any:
-    source = section.one_of("matpower", "pandapower")
-    section.allow([*_OPTIONS[source], "lines", "units", "matpower", "pandapower"])
+    source = section.one_of("matpower", "pandapower", "tables")
+    section.allow([*_OPTIONS[source], "lines", "units", "matpower", "pandapower", "tables"])
     if source == "matpower":
         net = read_matpower(sources.path(section, source), dc_lines=section.get("dc_lines", bool))
+    elif source == "tables":
+        net = read_net(section, sources)
     else:
         net = _example(section) if source else _buses(section, sources)
     if "lines" in section:
@@ -65,7 +73,7 @@ def _example(section: Section) -> Any:
         raise section.error(
             "pandapower",
             "names a saved net. Loading one can run code, which a case never does. "
-            "Load a net that you trust in Python and pass it to System, or give it as MATPOWER or as tables.",
+            "Load a net that you trust in Python and pass it to System, whose save method writes it as tables.",
         )
     net = getattr(pandapower.networks, section.choice("pandapower", EXAMPLES))()
     if section.choice("bus_ids", ("index", "name")) == "name":

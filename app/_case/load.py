@@ -12,6 +12,7 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Any, NamedTuple, Self
 
+from gridgas._case.direct import other_format
 from gridgas._case.fields import Fields
 from gridgas._case.file import Section, read_document
 from gridgas._case.folders import locate
@@ -80,13 +81,13 @@ class CaseSystem(System):
 
 
 class Case(NamedTuple):
-    system: CaseSystem
+    system: System
     description: str
     files: tuple[Path, ...]  # Every file that was read, the case file first.
 
 
 def load_case(case: str | os.PathLike[str]) -> System:
-    """A bundled case by its name, or a case folder by its path.
+    """A bundled case by its name, a case folder by its path, or a MATPOWER, matgas, GasLib or PGLib-UC file.
 
     The system's `solve` takes the case's [solve] section as its defaults, so it gives what `gridgas run` gives.
     """
@@ -96,6 +97,11 @@ def load_case(case: str | os.PathLike[str]) -> System:
 def read_case(case: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Case:
     """`overrides` sets keys as if the file held them, such as {"plugins.p2g.max_mw": 100}. None removes a key."""
     file = locate(case)
+    if other := other_format(file):
+        kind, path = other
+        if overrides:
+            raise InputError(f"{path} is in {kind.name}'s format, and has no keys. Make it a case with gridgas init.")
+        return Case(kind.read(path), f"{path.absolute().name}, read from {kind.name}'s format", (path,))
     with code_page(_encoding(file, overrides or {})) as doubts:
         try:
             document = read_document(file, overrides or {})
@@ -105,8 +111,8 @@ def read_case(case: str | os.PathLike[str], overrides: Mapping[str, Any] | None 
         finally:  # A garbled name may be the cause of an error.
             for doubt in dict.fromkeys(doubts):
                 warnings.warn(doubt, stacklevel=3)
-    if doubts:
-        system._notes = tuple(dict.fromkeys(doubts))
+    if notes := (*document.names("notes"), *dict.fromkeys(doubts)):
+        system._notes = notes
     return Case(system, document.get("description", str, ""), tuple(sources.files))
 
 
@@ -136,8 +142,13 @@ def _read_system(document: Section, sources: Sources) -> CaseSystem:
     system = CaseSystem(grid, gas, periods.periods, periods.step_h)
     system._defaults = solve.values
 
-    if origins := add_plugins(system, document.section("plugins"), Fields(sources, periods)):
+    standard, plugins = set(system.plugins), document.section("plugins")
+    if not (implied := document.get("standard_plugins", bool, True)):
+        system._plugins, system._replaceable = {}, set()
+    if origins := add_plugins(system, plugins, Fields(sources, periods)):
         system._origins = origins
+    if not implied:  # One that is listed with no fields still gives way to its like.
+        system._replaceable = {name for name in standard if plugins.values.get(name) == {}}
     if without := document.names("without"):
         with document.blamed("without"):
             system = system.without(*without)

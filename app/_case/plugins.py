@@ -15,7 +15,7 @@ from gridgas._case.plants import Plants
 from gridgas._system import System
 from gridgas.core import Plugin
 from gridgas.core._model.plugin import name_of
-from gridgas.core._model.registry import lookup, names
+from gridgas.core._model.registry import names
 from gridgas.networks._errors import InputError
 from gridgas.plugins import Maintenance
 
@@ -30,10 +30,10 @@ class Origin(NamedTuple):
 class _Type:
     """The class that a section names, and what its constructor takes."""
 
-    def __init__(self, section: Section, heading: str) -> None:
+    def __init__(self, section: Section, heading: str, fields: Fields) -> None:
         self.name = section.get("type", str, heading)
         try:
-            self.cls = lookup(self.name)
+            self.cls = fields.plugin_class(self.name)
         except InputError as error:
             lacking = "" if "type" in section else ' If that is only its name, add type = "...".'
             raise InputError(f"{section.file}: {section.path}: {error}{lacking}") from None
@@ -75,7 +75,7 @@ def add_plugins(system: System, plugins: Section, fields: Fields) -> dict[str, O
     origins: dict[str, Origin] = {}
     tabled = set()
     for heading in (heading for heading in plugins.values if "table" in plugins.section(heading)):
-        kind = _Type(plugins.section(heading), heading)
+        kind = _Type(plugins.section(heading), heading, fields)
         if kind.reads_table and kind.takes_name:
             tabled.add(heading)
             origins.update(_add_plants(system, plugins, heading, kind, fields))
@@ -90,7 +90,7 @@ def add_plugins(system: System, plugins: Section, fields: Fields) -> dict[str, O
 def _single(system: System, section: Section, heading: str, fields: Fields, plants: list[str]) -> Plugin:
     if "type" not in section and heading not in names() and (close := difflib.get_close_matches(heading, plants, 1)):
         raise section.error("", f'names no plant. Did you mean {close[0]!r}? For a new plugin, add type = "...".')
-    kind = _Type(section, heading)
+    kind = _Type(section, heading, fields)
     arguments = kind.read(section, fields)
     if kind.reads_table and "table" in section:
         arguments = with_outages(section, fields, system, arguments)

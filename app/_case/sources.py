@@ -22,6 +22,7 @@ class Sources:
         options.allow(("decimal", "date_order", "encoding"))
         self.decimal: str | None = options.choice("decimal", (".", ","))
         self.date_order: str | None = options.choice("date_order", ("dmy", "mdy"))
+        self.format: int = document.values["format"]
         self.files = {document.file: None}  # In the order of reading.
         self.notes: list[str] = []
         self._folder = document.file.parent

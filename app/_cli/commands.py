@@ -36,7 +36,11 @@ SETTINGS: dict[str, tuple[type, str, str]] = {
     "price_cap": (float, "PRICE", "the highest gas price in nodal_pricing"),
     "window": (int, "PERIODS", "solve this many periods at a time"),
     "look_ahead": (int, "PERIODS", "periods in view beyond each window"),
+    "solver": (str, "NAME", "highs or gurobi"),
+    "threads": (int, "N", "the most threads that the solver may use"),
+    "log": (bool, "", "show the solver's own log"),
 }
+CASE = "a case folder, a bundled case, or a MATPOWER, matgas, GasLib or PGLib-UC file"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -156,7 +160,12 @@ def _title(arguments: argparse.Namespace) -> str:
 
 
 def _init(arguments: argparse.Namespace) -> None:
-    copy_bundled(arguments.case, Path(arguments.folder))
+    if arguments.case in bundled() or not (os.path.exists(arguments.case) or Path(arguments.case).suffix):
+        copy_bundled(arguments.case, Path(arguments.folder))
+    else:
+        from gridgas._case.writing.save import start_case
+
+        start_case(arguments.case, Path(arguments.folder))
     folder = f"./{arguments.folder}" if arguments.folder in bundled() else arguments.folder
     say(f"Wrote {Path(folder, 'case.toml')} and its tables. Edit them, then: gridgas run {folder}")
 
@@ -217,7 +226,7 @@ def _parser() -> argparse.ArgumentParser:
             flag, action="append", default=[], metavar=value, help=f"also run each case {how}; repeatable"
         )
     sweep = command("sweep", _sweep, "solve many cases, or many variants of one, into a table")
-    sweep.add_argument("cases", nargs="+", metavar="CASE", help="a case folder, or a bundled case")
+    sweep.add_argument("cases", nargs="+", metavar="CASE", help=CASE)
     for flag, value, text in (
         ("--vary", "KEY=A,B", "values for a key of the case file, as in plugins.p2g.max_mw=0,100"),
         ("--without", "NAME", "leave out a plugin"),
@@ -231,8 +240,8 @@ def _parser() -> argparse.ArgumentParser:
     check = command("check", _check, "validate a case without solving it")
     add_case(check)
     add_settings(check, ("mode", "method"))
-    init = command("init", _init, "write an editable copy of a bundled case")
-    init.add_argument("case", metavar="CASE", help="a bundled case")
+    init = command("init", _init, "write an editable case folder, from a bundled case or a file")
+    init.add_argument("case", metavar="CASE", help=CASE)
     init.add_argument("folder", metavar="DIR", help="a new or empty folder")
     command("cases", _cases, "list the bundled cases")
     command("plugins", _plugins, "list the plugins that a case can name, with [optional] fields")
@@ -240,7 +249,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def add_case(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("case", metavar="CASE", help="a case folder, or a bundled case")
+    parser.add_argument("case", metavar="CASE", help=CASE)
     parser.add_argument("--without", action="append", default=[], metavar="NAME", help="leave out a plugin; repeatable")
 
 
@@ -248,4 +257,7 @@ def add_settings(parser: argparse.ArgumentParser, names: Sequence[str] = tuple(S
     group = parser.add_argument_group("settings", "Each overrides the case's [solve] section.")
     for name in names:
         kind, value, text = SETTINGS[name]
-        group.add_argument(f"--{name.replace('_', '-')}", type=kind, metavar=value, help=text)
+        how: dict[str, Any] = (
+            {"action": argparse.BooleanOptionalAction} if kind is bool else {"type": kind, "metavar": value}
+        )
+        group.add_argument(f"--{name.replace('_', '-')}", help=text, **how)

@@ -12,6 +12,7 @@ from typing import Any
 
 import pandas as pd
 
+from gridgas._case.direct import other_format
 from gridgas._case.folders import locate
 from gridgas._case.load import read_case
 from gridgas._sweep.row import ANSWERED, FIRST_COLUMNS
@@ -26,7 +27,8 @@ def case_variants(
 ) -> list[Variant]:
     """Every case with every combination of the values in `varied`, each written KEY=VALUE,VALUE."""
     for case in cases:
-        locate(case)
+        if other_format(locate(case)) and varied:
+            raise InputError(f"{case} is not a case folder, so it has no keys to vary. Make it one with gridgas init.")
     grid: dict[str, list[Any]] = {}
     for text in varied:
         key, _, values = (part.strip() for part in text.partition("="))

@@ -98,7 +98,7 @@ def test_refusals(tmp_path, toml, message):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("format = 2\nnew_key = 1", "is 2, .* Upgrade gridgas"), ("", "is missing"), ("format = true", "is true")],
+    [("format = 3\nnew_key = 1", "is 3, .* Upgrade gridgas"), ("", "is missing"), ("format = true", "is true")],
 )
 def test_the_format_is_checked_first(tmp_path, text, message):
     with pytest.raises(gg.InputError, match=f"format {message}"):

@@ -49,6 +49,15 @@ def test_every_setting_has_a_flag():
     assert set(_cli.SETTINGS) == set(inspect.signature(gg.System.solve).parameters) - {"self", "progress"}
 
 
+@pytest.mark.parametrize("command", ["run", "sweep"])
+def test_the_solvers_flags(command):
+    def settings(*flags):
+        return _cli.settings_of(_cli._parser().parse_args([command, "study", *flags]))
+
+    assert settings("--solver", "gurobi", "--threads", "2", "--log") == {"solver": "gurobi", "threads": 2, "log": True}
+    assert (settings(), settings("--no-log")) == ({}, {"log": False})
+
+
 def test_init_then_run(run, tmp_path):
     folder = tmp_path / "a" / "study"
     assert run("init", "pjm5-gas7", folder)[0] == 0
