@@ -75,6 +75,16 @@ class System(_system.System):
         settings = Settings(mode)
         export(Hooks(self._checked(settings)), settings, Path(path))
 
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write a case folder, from which `load_case` gives this system back without running any code.
+
+        The folder must be new, empty, or an earlier save that nobody has edited. If anything cannot be written,
+        such as a plugin that is not registered, the error names it and nothing is written.
+        """
+        from gridgas._case.writing.save import save_case  # It loads what it writes, so it needs this class.
+
+        save_case(self, folder)
+
     def __repr__(self) -> str:
         sizes = [f"{len(self.grid.bus)} buses"] if self.grid is not None else []
         sizes += [f"{len(self.gas.nodes)} gas nodes"] if self.gas is not None else []
