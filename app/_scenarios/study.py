@@ -132,7 +132,7 @@ class Scenarios:
         first = self._checked()
         first.check_route(chosen)
         if isinstance(compare, System):
-            checks.check_alike({first.name: first.system, "given as compare": compare})
+            checks.check_alike({first.name: self._systems[first.name], "given as compare": compare})
             Member("given as compare", compare, self._ahead, first).check_route(chosen)
         checks.check_levels(self._systems, chosen)
         entries = max(first.hooks.problem.program.rows.matrix.nnz, 1)
