@@ -9,7 +9,7 @@ if _TYPE_CHECKING:
     from gridgas._readers.pglib_uc import read_pglib_uc
     from gridgas._readers.rts_gmlc.reader import read_rts_gmlc
     from gridgas._result import Result, load_result
-    from gridgas._scenarios.plan import Plan
+    from gridgas._scenarios.plan import Plan, load_plan
     from gridgas._scenarios.study import Scenarios
     from gridgas._sweep.run import sweep
     from gridgas._system import System
@@ -30,6 +30,7 @@ __all__ = [
     "compare",
     "from_pandapipes",
     "load_case",
+    "load_plan",
     "load_result",
     "read_gaslib",
     "read_gaspowermodels",
@@ -49,7 +50,7 @@ _HOMES = {
     "._readers.pglib_uc": ["read_pglib_uc"],
     "._readers.rts_gmlc.reader": ["read_rts_gmlc"],
     "._result": ["Result", "load_result"],
-    "._scenarios.plan": ["Plan"],
+    "._scenarios.plan": ["Plan", "load_plan"],
     "._scenarios.study": ["Scenarios"],
     "._sweep.run": ["sweep"],
     "._system": ["System"],

@@ -55,14 +55,34 @@ _CAPTIONS = {
 }
 
 
-def report(result: Result, title: str) -> str:
-    view, specs = View(result, slice(None)), []
+class Page:
+    """The frame of a report, and the figures that it will hold."""
 
-    def drawn(spec: Spec, caption: str = "") -> str:
-        specs.append(spec)
-        holder = f'<div class="chart" data-figure="{len(specs) - 1}" style="height:{spec["layout"]["height"]}px"></div>'
+    def __init__(self) -> None:
+        self._specs: list[Spec] = []
+
+    def drawn(self, spec: Spec, caption: str = "") -> str:
+        at, height = len(self._specs), spec["layout"]["height"]
+        self._specs.append(spec)
+        holder = f'<div class="chart" data-figure="{at}" style="height:{height}px"></div>'
         return f"<figure>{holder}{_tag('figcaption', caption) if caption else ''}</figure>"
 
+    def whole(self, title: str, opening: str, sections: dict[str, str]) -> str:
+        anchors = {heading: heading.lower().replace(" ", "-") for heading, body in sections.items() if body}
+        return Template(Path(__file__).with_name("report.html").read_text("utf-8")).substitute(
+            title=_words(title),
+            opening=opening,
+            links="".join(f'<a href="#{anchor}">{heading}</a>' for heading, anchor in anchors.items()),
+            sections="\n".join(f'<section id="{a}"><h2>{h}</h2>{sections[h]}</section>' for h, a in anchors.items()),
+            version=version("gridgas"),
+            figures=_packed(json.dumps(_plain(self._specs), allow_nan=False, separators=(",", ":"))),
+            library=_library(),
+        )
+
+
+def report(result: Result, title: str) -> str:
+    view, page = View(result, slice(None)), Page()
+    drawn = page.drawn
     sections = {
         heading: "".join(drawn(spec, _caption(result, name)) for name in names if (spec := FIGURES[name](view)))
         for heading, names in _SECTIONS.items()
@@ -77,17 +97,7 @@ def report(result: Result, title: str) -> str:
     sections["Summary as text"] = (
         f"<details><summary>As gridgas run prints it</summary><pre>{escape(summary(result))}</pre></details>"
     )
-    anchors = {heading: heading.lower().replace(" ", "-") for heading, body in sections.items() if body}
-    page = Template(Path(__file__).with_name("report.html").read_text("utf-8"))
-    return page.substitute(
-        title=_words(title),
-        opening=_verdict(result) + _cards(result) + _notes(result),
-        links="".join(f'<a href="#{anchor}">{heading}</a>' for heading, anchor in anchors.items()),
-        sections="\n".join(f'<section id="{a}"><h2>{h}</h2>{sections[h]}</section>' for h, a in anchors.items()),
-        version=version("gridgas"),
-        figures=_packed(json.dumps(_plain(specs), allow_nan=False, separators=(",", ":"))),
-        library=_library(),
-    )
+    return page.whole(title, _verdict(result) + _cards(result) + _notes(result), sections)
 
 
 def _caption(result: Result, name: str) -> str:

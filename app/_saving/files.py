@@ -19,7 +19,7 @@ FORMAT = 1
 SUMMARY, LAYOUTS, REPORT, WORKBOOK = "summary.json", "tables.json", "report.html", "tables.xlsx"
 RESTORE = "Restore the file from a copy, or run the case again."
 
-_OWN_NAME = re.compile(r"((networks|plugins)/)?[a-z0-9_-]+(\.[a-z0-9_-]+)+")
+_OWN_NAME = re.compile(r"(scenarios/[a-z0-9_-]+/)?((networks|plugins)/)?[a-z0-9_-]+(\.[a-z0-9_-]+)+")
 _WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\d")
 
 

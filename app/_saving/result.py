@@ -56,6 +56,8 @@ def load(folder: str | os.PathLike[str]) -> Result:
             problem = f"has no {SUMMARY}" if os.path.isdir(path) else "is not a folder"
             raise InputError(f"{path} {problem}. Give a folder that result.save or gridgas run --out wrote.")
         summary = read_summary(find(SUMMARY))
+        if summary.get("kind") == "plan":
+            raise InputError(f"{path} holds a plan. Read it with load_plan, or give one folder of its scenarios.")
         try:
             return _restored(summary, find)
         except InputError:

@@ -20,6 +20,7 @@ from gridgas.core._model.decisions import Decisions, Selection
 from gridgas.core._scenarios.joint import Joint, leader_first
 from gridgas.core._scenarios.risk import Measure
 from gridgas.core._solver.effort import relative_gap
+from gridgas.core._solver.limits import PROVEN
 from gridgas.networks._checks import Indices, Vector
 from gridgas.networks._errors import SolverError
 
@@ -65,8 +66,10 @@ class Search:
 
     def together(self) -> None:
         (joint,) = self._workers.run([Together(self.names, self._ahead, self.measure)], self._gap, JOINT_SHARE)
-        self._try(_required(joint))
-        self.bound, self.tie_gap = max(self.bound, joint.bound), joint.tie_gap
+        trial = self._try(_required(joint))
+        self.bound = max(self.bound, joint.bound)
+        if self.best and relative_gap(trial.value, self.best.value) <= PROVEN:  # Only this one's ties were searched.
+            self.best, self.tie_gap = trial, joint.tie_gap
 
     def in_groups(self, largest: int) -> None:
         """Double the groups until the gap closes, or they would have more than `largest` scenarios."""
