@@ -38,7 +38,9 @@ def timed(title, study, **where):
     memory.peak_gb, started = 0.0, time.perf_counter()
     plan = study.solve(args.mode, gap=args.gap, risk=args.risk, **where)
     seconds = time.perf_counter() - started
-    print(f"{title}: {seconds:.0f} s, {memory.peak_gb:.2f} GB, {plan.method}, {plan.objective:,.0f}, gap {plan.gap:.2%}")
+    print(
+        f"{title}: {seconds:.0f} s, {memory.peak_gb:.2f} GB, {plan.method}, {plan.objective:,.0f}, gap {plan.gap:.2%}"
+    )
     return seconds
 
 

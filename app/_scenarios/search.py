@@ -15,15 +15,14 @@ from typing import Any
 import numpy as np
 
 from gridgas._scenarios import choosing
-from gridgas._scenarios.workers import Held, Together, Workers
+from gridgas._scenarios.workers import Alone, Held, Linear, Together, Workers
 from gridgas.core._answer.result import Result
 from gridgas.core._model.decisions import Decisions, Selection
-from gridgas.core._routes.settings import Settings
 from gridgas.core._scenarios.joint import Joint, leader_first
-from gridgas.core._scenarios.linear_part import LinearPart, solve_linear_part
+from gridgas.core._scenarios.linear_part import LinearPart
 from gridgas.core._scenarios.risk import Measure
-from gridgas.core._solver.effort import Effort, relative_gap
-from gridgas.core._system import System
+from gridgas.core._solver.effort import relative_gap
+from gridgas.core._solver.limits import PROVEN
 from gridgas.networks._checks import Indices, Vector
 from gridgas.networks._errors import SolverError
 
@@ -33,14 +32,6 @@ MOST_ADDED = 3  # Badly served scenarios that join the next proposal. They tend 
 CONCENTRATED = 0.25  # They join if the share of the gap that they alone cause is above this.
 LINEAR_LOSS = 0.2  # The share of the gap that bounds may lose by leaving out integers and curves.
 STEP_SHARE, JOINT_SHARE = 0.3, 0.8  # Of the time left: for one step of many, and for the one program.
-
-
-class Linear(Together):
-    """Bound these scenarios by their linear part."""
-
-    def run(self, systems: Sequence[System], settings: Settings, effort: Effort) -> Any:
-        named = dict(zip(self.names, systems, strict=True))
-        return solve_linear_part(named, self.ahead, self.measure, settings, effort)
 
 
 @dataclass(frozen=True)
@@ -77,10 +68,19 @@ class Search:
         with np.errstate(invalid="ignore"):
             self.bound = self.measure(np.where(np.isinf(gaps), -math.inf, trial.costs - gaps * np.abs(trial.costs)))
 
+    def lone(self) -> None:
+        """One scenario is solved as any system is, and its decisions are read off."""
+        (answer,) = self._workers.run([Alone(self.names, self._ahead, self.measure)], self._gap, 1.0)
+        decisions, result = _required(answer)
+        self.best = Trial(decisions, [result], np.array([cost := self.cost(result)]), cost)
+        self.bound = cost - result.gap * abs(cost) if math.isfinite(result.gap) else -math.inf
+
     def together(self) -> None:
         (joint,) = self._workers.run([Together(self.names, self._ahead, self.measure)], self._gap, JOINT_SHARE)
-        self._try(_required(joint))
-        self.bound, self.tie_gap = max(self.bound, joint.bound), joint.tie_gap
+        trial = self._try(_required(joint))
+        self.bound = max(self.bound, joint.bound)
+        if self.best and relative_gap(trial.value, self.best.value) <= PROVEN:  # Only this one's ties were searched.
+            self.best, self.tie_gap = trial, joint.tie_gap
 
     def in_groups(self, largest: int) -> None:
         """Double the groups until the gap closes, or they would have more than `largest` scenarios."""

@@ -28,12 +28,14 @@ from gridgas.core._routes.settings import Settings
 from gridgas.core._scenarios.joint import OUT_OF_TIME, leader_first
 from gridgas.core._scenarios.member import Member
 from gridgas.core._scenarios.risk import Measure
-from gridgas.core._solver.limits import PROVEN
+from gridgas.core._solver.limits import LARGE_GAP, PROVEN
 from gridgas.networks._checks import check_number
 from gridgas.networks._errors import InputError, suggest
 
 FEW_SCENARIOS = 4  # Groups of them would be little smaller than the whole.
+MANY_SCENARIOS = 12  # Beyond this, groups are quicker than one program, unless the gap asked for is nearly zero.
 SMALL_ENTRIES = 100_000  # In the matrix of one program, which then takes less time than starting the workers.
+LARGE_ENTRIES = 500_000  # From here on, its time grows with about the square of its size.
 MOST_ENTRIES = 2_000_000  # In a group's. Each worker then needs about 2 GB.
 
 
@@ -132,7 +134,7 @@ class Scenarios:
         first = self._checked()
         first.check_route(chosen)
         if isinstance(compare, System):
-            checks.check_alike({first.name: first.system, "given as compare": compare})
+            checks.check_alike({first.name: self._systems[first.name], "given as compare": compare})
             Member("given as compare", compare, self._ahead, first).check_route(chosen)
         checks.check_levels(self._systems, chosen)
         entries = max(first.hooks.problem.program.rows.matrix.nnz, 1)
@@ -150,6 +152,8 @@ class Scenarios:
                     search.in_groups(max(MOST_ENTRIES // entries, FEW_SCENARIOS))
                 elif how == "apart":
                     search.apart()
+                elif len(self._systems) == 1:
+                    search.lone()
                 else:
                     search.together()
                 search.notes += [OUT_OF_TIME] * (pool.remaining <= 0)
@@ -189,7 +193,8 @@ class Scenarios:
                 )
             return False
         count = len(self._systems)
-        many = count > FEW_SCENARIOS and count * entries > SMALL_ENTRIES
+        most = SMALL_ENTRIES if count > MANY_SCENARIOS and settings.gap > LARGE_GAP else LARGE_ENTRIES
+        many = count > FEW_SCENARIOS and count * entries > most
         return bool(asked) if asked is not None else many or scheduler is not None
 
     def _plan(self, search: Search, pool: Workers, method: str, comparison: pd.DataFrame | None) -> Plan:

@@ -15,7 +15,8 @@ from gridgas._sweep.local import Crashed, LocalPool
 from gridgas._sweep.packages import environment
 from gridgas.core._model.decisions import Decisions, Selection
 from gridgas.core._routes.settings import Settings
-from gridgas.core._scenarios.joint import solve_held, solve_together
+from gridgas.core._scenarios.joint import solve_alone, solve_held, solve_together
+from gridgas.core._scenarios.linear_part import solve_linear_part
 from gridgas.core._scenarios.risk import Measure
 from gridgas.core._solver.effort import Effort, Progress, cores
 from gridgas.core._system import System
@@ -38,6 +39,21 @@ class Together:
     def run(self, systems: Sequence[System], settings: Settings, effort: Effort) -> Any:
         named = dict(zip(self.names, systems, strict=True))
         return solve_together(named, self.ahead, self.measure, settings, effort, self.ties)
+
+
+class Linear(Together):
+    """Bound these scenarios by their linear part."""
+
+    def run(self, systems: Sequence[System], settings: Settings, effort: Effort) -> Any:
+        named = dict(zip(self.names, systems, strict=True))
+        return solve_linear_part(named, self.ahead, self.measure, settings, effort)
+
+
+class Alone(Together):
+    """Solve the only scenario, for its decisions and its result."""
+
+    def run(self, systems: Sequence[System], settings: Settings, effort: Effort) -> Any:
+        return solve_alone(self.names[0], systems[0], self.ahead, settings, effort)
 
 
 @dataclass(frozen=True)

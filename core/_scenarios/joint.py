@@ -20,7 +20,7 @@ from gridgas.core._scenarios.member import Member, in_scenario, members_of
 from gridgas.core._scenarios.objective import measured
 from gridgas.core._scenarios.risk import Measure
 from gridgas.core._scenarios.stack import Stack
-from gridgas.core._solve import answer, in_users_terms
+from gridgas.core._solve import answer, in_users_terms, solve
 from gridgas.core._solver.arrays import Vector
 from gridgas.core._solver.effort import Effort, OutOfTime, relative_gap
 from gridgas.core._solver.lexicographic import Ranked, lexicographic
@@ -85,6 +85,16 @@ def solve_together(
         0.0 if not ranked else relative_gap(tie.point.value, tie.bound) if tie else math.inf,
         (*_notes_on_fixed(members), *[OUT_OF_TIME] * (effort.run.timed_out and not effort.run.interrupted)),
     )
+
+
+def solve_alone(
+    name: Hashable, system: System, ahead: Selection, settings: Settings, effort: Effort
+) -> tuple[dict[Cell, float], Result]:
+    (member,) = members_of({name: system}, ahead, settings)
+    with in_scenario(name):
+        result = solve(member.hooks, settings, effort)
+    values = [float(member.hooks.problem.scalars[column].value) for column in member.shared]
+    return dict(zip(member.cells, values, strict=True)), result
 
 
 def solve_held(
