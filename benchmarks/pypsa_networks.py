@@ -26,11 +26,35 @@ TOLERANCE = 1e-6
 FUELS = {"coal": 0.34, "gas": 0.2, "biomass": -0.05, "wind": 0.0, "water": 0.0}  # t of CO2 per MWh of fuel.
 
 
-class Seeded:
+class Batch:
+    """Adds all the elements of a component at once, since each call of PyPSA's `add` is slow."""
+
+    def __init__(self, network):
+        self.n, self.rows = network, {}
+
+    def add(self, component, name, **attributes):
+        self.rows.setdefault(component, {})[name] = attributes
+
+    def finish(self):
+        for component, rows in self.rows.items():
+            defaults, static, series = self.n.components[component].defaults["default"], {}, {}
+            for at, (name, attributes) in enumerate(rows.items()):
+                for key, value in attributes.items():
+                    if isinstance(value, pd.Series):
+                        series.setdefault(key, {})[name] = value
+                    else:
+                        static.setdefault(key, [defaults[key]] * len(rows))[at] = value
+            self.n.add(component, list(rows), **static)
+            for key, columns in series.items():
+                self.n.components[component].dynamic[key] = pd.DataFrame(columns).rename_axis(columns="name")
+
+
+class Seeded(Batch):
     """One network. Every bus can shed load and dump power at a price, so that most networks are feasible."""
 
     def __init__(self, network, seed):
-        self.n, self.rng = network, np.random.default_rng(seed)
+        super().__init__(network)
+        self.rng = np.random.default_rng(seed)
         self.count = int(self.rng.integers(3, 9))
         self.curved = seed % 4 == 3  # HiGHS takes quadratic costs or commitment, and not both.
         self.add_snapshots()
@@ -39,6 +63,7 @@ class Seeded:
         self.add_links()
         self.add_storage()
         self.add_global_constraints()
+        self.finish()
 
     def chance(self, share):
         return bool(self.rng.random() < share)
@@ -75,15 +100,16 @@ class Seeded:
             weightings[column] = {"even": step, "scaled": scaled, "uneven": uneven, "apart": self.varying(0.5, 4)}[kind]
 
     def add_grid(self):
-        n = self.n
-        n.add("Carrier", list(FUELS), co2_emissions=list(FUELS.values()))
+        self.n.add("Carrier", list(FUELS), co2_emissions=list(FUELS.values()))
         high, low, direct = [f"high {i}" for i in range(self.rng.integers(3, 6))], ["1", "2"], ["dc a", "dc b", "dc c"]
-        n.add("Bus", high, v_nom=380.0)
-        n.add("Bus", low, v_nom=110.0)
-        n.add("Bus", direct, v_nom=320.0, carrier="DC")
-        n.add("Bus", "tank", carrier="gas")
-        n.add("LineType", "own", x_per_length=0.3, r_per_length=0.05)
-        n.add("TransformerType", "own", s_nom=150.0, vsc=14.0, vscr=0.4, phase_shift=1.0, tap_step=2.0, tap_neutral=1)
+        self.n.add("Bus", high, v_nom=380.0)
+        self.n.add("Bus", low, v_nom=110.0)
+        self.n.add("Bus", direct, v_nom=320.0, carrier="DC")
+        self.n.add("Bus", "tank", carrier="gas")
+        self.add("LineType", "own", x_per_length=0.3, r_per_length=0.05)
+        self.add(
+            "TransformerType", "own", s_nom=150.0, vsc=14.0, vscr=0.4, phase_shift=1.0, tap_step=2.0, tap_neutral=1
+        )
         ring = [*zip(high, np.roll(high, 1), strict=True), *zip(direct, np.roll(direct, 1), strict=True), low]
         for at, (start, end) in enumerate([*ring, (high[0], high[2])]):
             typed = {"type": self.pick(["own", "Al/St 240/40 4-bundle 380.0", "490-AL1/64-ST1A 380.0"])}
@@ -92,20 +118,20 @@ class Seeded:
             extras = self.some(0.4, s_max_pu=self.varying(0.5, 1)) | self.some(0.1, active=False, v_ang_max=0.4)
             rating = 0.0 if self.chance(0.03) else self.number(40, 200)
             impedance = typed if self.chance(0.4) else plain
-            n.add("Line", f"line {at}", bus0=start, bus1=str(end), s_nom=rating, **impedance, **extras)
+            self.add("Line", f"line {at}", bus0=start, bus1=str(end), s_nom=rating, **impedance, **extras)
         for at, bus in enumerate(low):
             typed = {"type": self.pick(["own", "160 MVA 380/110 kV"]), "tap_position": int(self.rng.integers(-3, 4))}
             plain = {"x": self.number(0.05, 0.2), "r": 0.01, "s_nom": self.number(60, 200)}
             plain |= self.some(0.5, tap_ratio=self.number(0.9, 1.1), phase_shift=self.number(-2, 2), tap_side=1, b=0.02)
             extras = self.some(0.3, s_max_pu=self.varying(0.5, 1), num_parallel=2, v_ang_max=self.number(2, 4))
             ends = dict(zip(("bus0", "bus1"), (high[at], bus)[:: self.pick([1, -1])], strict=True))
-            n.add("Transformer", f"transformer {at}", **ends, **(typed if self.chance(0.4) else plain), **extras)
-        n.add("ShuntImpedance", "shunt", bus=high[0], g=1e-4)
+            self.add("Transformer", f"transformer {at}", **ends, **(typed if self.chance(0.4) else plain), **extras)
+        self.add("ShuntImpedance", "shunt", bus=high[0], g=1e-4)
         self.buses = [*high, *low, *direct, "tank"]
         for bus in self.buses:
-            n.add("Load", bus, bus=bus, p_set=self.varying(5, 80), **self.some(0.08, sign=1.0, active=False))
-            n.add("Generator", f"shed {bus}", bus=bus, p_nom=1e3, marginal_cost=self.number(150, 200))
-            n.add("Generator", f"dump {bus}", bus=bus, p_nom=1e3, sign=-1.0, marginal_cost=self.number(20, 40))
+            self.add("Load", bus, bus=bus, p_set=self.varying(5, 80), **self.some(0.08, sign=1.0, active=False))
+            self.add("Generator", f"shed {bus}", bus=bus, p_nom=1e3, marginal_cost=self.number(150, 200))
+            self.add("Generator", f"dump {bus}", bus=bus, p_nom=1e3, sign=-1.0, marginal_cost=self.number(20, 40))
 
     def ramps(self, share):
         up, down = (self.series(0.1, 0.6, 0.2) if self.chance(0.2) else self.number(0.1, 0.6) for _ in range(2))
@@ -131,7 +157,7 @@ class Seeded:
                 unit |= self.ramps(0.4) | self.some(0.1, p_set=self.series(0.3 * nominal, 0.4 * nominal, 0.6))
             sums = self.some(0.15, e_sum_min=0.25 * nominal * hours, e_sum_max=0.45 * nominal * hours)
             unit |= sums or self.some(0.08, active=False)
-            self.n.add("Generator", f"unit {at}", bus=self.pick(self.buses), p_nom=nominal, **unit)
+            self.add("Generator", f"unit {at}", bus=self.pick(self.buses), p_nom=nominal, **unit)
 
     def add_links(self):
         for at in range(4):
@@ -139,7 +165,7 @@ class Seeded:
             link = self.some(0.6, efficiency=self.varying(0.6, 1.05), **self.costs(0, 8))
             link |= self.some(0.3, p_min_pu=self.varying(-1, 0.1), p_max_pu=self.varying(0.5, 1)) | self.ramps(0.12)
             link |= self.some(0.1, p_set=self.series(12, 15, 0.6), p_init=15.0, active=False)
-            self.n.add("Link", f"link {at}", bus0=start, bus1=end, p_nom=self.number(40, 100), **link)
+            self.add("Link", f"link {at}", bus0=start, bus1=end, p_nom=self.number(40, 100), **link)
 
     def stored(self):
         shared = {"bus": self.pick(self.buses), **self.some(0.6, carrier=self.pick(list(FUELS)), **self.costs(0, 9))}
@@ -154,22 +180,22 @@ class Seeded:
             unit |= self.some(0.4, p_min_pu=self.varying(-1, -0.2), p_max_pu=self.varying(0.3, 1))
             unit |= self.some(0.6, state_of_charge_initial=self.number(0, 30))
             sets = {f"{name}_set": self.series(0, 2, 0.75) for name in ("state_of_charge", "p_store", "p_dispatch")}
-            self.n.add("StorageUnit", f"unit {at}", p_nom=self.number(30, 70), **unit, **self.some(0.1, **sets))
+            self.add("StorageUnit", f"unit {at}", p_nom=self.number(30, 70), **unit, **self.some(0.1, **sets))
             store = self.stored() | self.some(0.5, e_cyclic=True, e_initial=self.number(0, 60))
             store |= self.some(0.3, e_min_pu=self.varying(-0.2, 0.1), e_max_pu=self.varying(0.5, 1))
             store |= self.some(0.1, e_set=self.series(20, 30, 0.7))
-            self.n.add("Store", f"link {at}", e_nom=self.number(80, 200), **store)
+            self.add("Store", f"link {at}", e_nom=self.number(80, 200), **store)
 
     def add_global_constraints(self):
         hours = self.n.snapshot_weightings["generators"].sum()
         if self.chance(0.5):
-            self.n.add("GlobalConstraint", "co2", sense="<=", constant=self.number(30, 90) * hours)
+            self.add("GlobalConstraint", "co2", sense="<=", constant=self.number(30, 90) * hours)
         if self.chance(0.4):
             limit = {"sense": self.pick(["<=", ">=", "=="]), "constant": self.number(30, 50) * hours}
-            self.n.add("GlobalConstraint", "use", type="operational_limit", carrier_attribute="gas", **limit)
+            self.add("GlobalConstraint", "use", type="operational_limit", carrier_attribute="gas", **limit)
         if self.chance(0.1):
             kind = self.pick(["transmission_volume_expansion_limit", "transmission_expansion_cost_limit"])
-            self.n.add("GlobalConstraint", "growth", type=kind, carrier_attribute="AC", sense="<=", constant=0.0)
+            self.add("GlobalConstraint", "growth", type=kind, carrier_attribute="AC", sense="<=", constant=0.0)
 
 
 def every_type(n):
@@ -182,17 +208,19 @@ def every_type(n):
         n.add("Bus", buses, v_nom=10.0, carrier=table["carrier"].to_numpy())
         n.add("Generator", buses, bus=buses, p_nom=1e7, marginal_cost=cost)
     n.add("Load", far, bus=far, p_set=1.0)
+    batch = Batch(n)
     for at, (component, name, carrier) in enumerate(cases):
         ends, shift = {"bus0": near[at], "bus1": far[at]}, {}
         if component == "Line":
             kind = n.c.line_types.static.loc[name]
             ohms = 10 * kind["x_per_length" if carrier == "AC" else "r_per_length"]
-            n.add("Line", f"typed {at}", **ends, type=name, length=10.0, s_nom=10.0)
-            n.add("Line", f"plain {at}", **ends, x=ohms, r=ohms, s_nom=0.3)
+            batch.add("Line", f"typed {at}", **ends, type=name, length=10.0, s_nom=10.0)
+            batch.add("Line", f"plain {at}", **ends, x=ohms, r=ohms, s_nom=0.3)
         else:
             shift = {"phase_shift": n.c.transformer_types.static.at[name, "phase_shift"]}
-            n.add("Transformer", f"typed {at}", **ends, type=name, tap_position=2)
-            n.add("Transformer", f"plain {at}", **ends, x=1e-4, s_nom=0.005, **shift)
+            batch.add("Transformer", f"typed {at}", **ends, type=name, tap_position=2)
+            batch.add("Transformer", f"plain {at}", **ends, x=1e-4, s_nom=0.005, **shift)
+    batch.finish()
 
 
 def solve_with_pypsa(folder, seeds):
