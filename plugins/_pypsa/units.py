@@ -61,7 +61,7 @@ class PypsaUnits(Plugin):
         model.describe(rows, quantity, "MW", kind="unit", listed=False)
         for label, ramp in ramps.items():
             limits, (mw_before, on_before) = model.unit_limits(label), _before(model, label)
-            p = [mw_before, *model.block("generators").output[label]]
+            p: list[Any] = [mw_before, *model.block("generators").output[label]]
             on = [on_before, *(running(model, label, t) for t in model.periods)]
             for t in model.periods:
                 if p[t] is not None and limits.in_service[t] and ramp[t] < math.inf:

@@ -50,7 +50,8 @@ def add_loads(net: Any, network: Network) -> plugins.Loads:
 def add_branches(net: Any, network: Network) -> plugins.LineLimits:
     """The net has each branch's highest rating. One that varies is in the plugin."""
     lines, transformers, kv = network["lines"], network["transformers"], net.bus["vn_kv"].tolist()
-    alternating, ratings = _alternating(network), {}
+    alternating = _alternating(network)
+    ratings: dict[Any, Varying] = {}
     if lines:
         types = line_types(network, net)
         table = pd.DataFrame([_line(line, network, types, kv, alternating) for line in lines])
