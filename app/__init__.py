@@ -7,6 +7,7 @@ if _TYPE_CHECKING:
     from gridgas._case.load import load_case
     from gridgas._readers.gaspowermodels import read_gaspowermodels
     from gridgas._readers.pglib_uc import read_pglib_uc
+    from gridgas._readers.pypsa.reader import read_pypsa
     from gridgas._readers.rts_gmlc.reader import read_rts_gmlc
     from gridgas._result import Result, load_result
     from gridgas._scenarios.plan import Plan
@@ -36,6 +37,7 @@ __all__ = [
     "read_matgas",
     "read_matpower",
     "read_pglib_uc",
+    "read_pypsa",
     "read_rts_gmlc",
     "register",
     "sweep",
@@ -47,6 +49,7 @@ _HOMES = {
     "._views.compare": ["compare"],
     "._readers.gaspowermodels": ["read_gaspowermodels"],
     "._readers.pglib_uc": ["read_pglib_uc"],
+    "._readers.pypsa.reader": ["read_pypsa"],
     "._readers.rts_gmlc.reader": ["read_rts_gmlc"],
     "._result": ["Result", "load_result"],
     "._scenarios.plan": ["Plan"],

@@ -21,6 +21,11 @@ from gridgas.plugins._power.generators import Generators
 from gridgas.plugins._power.line_limits import LineLimits
 from gridgas.plugins._power.loads import Loads
 from gridgas.plugins._power.renewables import Solar, Wind
+
+# Imported so that case files can name them. Only read_pypsa makes them, so they are not among the public names.
+from gridgas.plugins._pypsa import energy_limit as _energy_limit  # noqa: F401
+from gridgas.plugins._pypsa import link as _link  # noqa: F401
+from gridgas.plugins._pypsa import units as _pypsa_units  # noqa: F401
 from gridgas.plugins._security.gas_outages import GasOutages
 from gridgas.plugins._security.line_outages import LineOutages
 from gridgas.plugins._security.maintenance import Maintenance

@@ -66,7 +66,7 @@ def note_dc_lines(model: Model, solution: Candidate, flow_mw: Mapping[int, Any])
     """Name the DC lines whose loss or direction is not what the net's own tool would take."""
     if model.grid.from_matpower:
         _note_matpower_losses(model, flow_mw)
-    else:
+    elif not model.grid.net.get("converted_from"):
         _note_pandapower_losses(model, flow_mw)
         _note_directions(model, solution, flow_mw)
 
