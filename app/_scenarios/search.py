@@ -22,7 +22,7 @@ from gridgas.core._scenarios.joint import Joint, leader_first
 from gridgas.core._scenarios.linear_part import LinearPart
 from gridgas.core._scenarios.risk import Measure
 from gridgas.core._solver.effort import relative_gap
-from gridgas.core._solver.limits import PROVEN
+from gridgas.core._solver.limits import PROGRESS, PROVEN
 from gridgas.networks._checks import Indices, Vector
 from gridgas.networks._errors import SolverError
 
@@ -141,10 +141,11 @@ class Search:
         found = alone(Linear, self.names)
         if all(isinstance(each, LinearPart) for each in found):
             self._needy = choosing.dearest(np.array([each.by_period for each in found]))
-            # The dearest scenario shows what the linear part leaves out.
-            (whole,) = map(_required, alone(Together, [self.names[self._needy[0]]]))
-            if relative_gap(whole.bound, found[self._needy[0]].bound) <= LINEAR_LOSS * self._gap:
-                self._bounding = Linear
+            # The dearest scenario shows what leaving out the curves loses, and the cheapest the integers.
+            ends = sorted({self._needy[0], int(np.argmin([each.value for each in found]))})
+            whole = map(_required, alone(Together, [self.names[at] for at in ends]))
+            losses = [relative_gap(each.bound, found[at].bound) for at, each in zip(ends, whole, strict=True)]
+            self._bounding = Linear if max(losses) <= LINEAR_LOSS * self._gap else Together
         if self._bounding is Together:
             found = list(map(_required, alone(Together, self.names)))
         costs = np.array([each.value for each in found])
@@ -195,7 +196,10 @@ class Search:
         joints = self._workers.run(tasks, INNER_GAP * self._gap, STEP_SHARE)
         if not all(isinstance(joint, Joint | LinearPart) for joint in joints):
             return False
+        before = self.gap
         self.bound = max(self.bound, float(np.dot(weights, [joint.bound for joint in joints])))
+        if self.gap > PROGRESS * before:
+            self._bounding = Together
         self._workers.tell("bound", self.best.value)
         foreseen = relative_gap(self.best.value, float(np.dot(weights, [joint.value for joint in joints])))
         # What is left beyond this is the solves' own gaps, which larger groups only widen.
