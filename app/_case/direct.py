@@ -10,6 +10,7 @@ from typing import NamedTuple, NoReturn
 
 from gridgas._case.folders import CASE_FILE
 from gridgas._readers.pglib_uc import read_pglib_uc
+from gridgas._readers.pypsa.reader import read_pypsa
 from gridgas._system import System
 from gridgas.networks import read_gaslib, read_matgas, read_matpower
 from gridgas.networks._errors import InputError
@@ -22,7 +23,7 @@ class Format(NamedTuple):
 
 
 # Formats that are a folder, by the files that mark one.
-FOLDERS: dict[tuple[str, ...], Format] = {}
+FOLDERS: dict[tuple[str, ...], Format] = {("network.csv", "buses.csv"): Format("PyPSA", read_pypsa)}
 
 _SAVE = "and write a case with system.save(folder)."
 _AS_MATPOWER = "Convert it to a MATPOWER case, and give that file."
@@ -90,6 +91,9 @@ def _of_file(file: Path) -> Format:
     suffix = file.suffix.lower()
     if suffix == ".mat":
         return _MATPOWER
+    for members, found in FOLDERS.items():
+        if suffix == ".csv" and all(file.with_name(member).is_file() for member in members):
+            _refuse(file, f"one table of a {found.name} folder", f"Give the folder, {file.parent}.")
     for suffixes in (suffixes for suffixes in _BY_SUFFIX if suffix in suffixes.split()):
         _refuse(file, *_BY_SUFFIX[suffixes])
     if suffix in (".net", ".scn"):
@@ -112,8 +116,8 @@ def _of_file(file: Path) -> Format:
         for mark in (mark for mark in _BY_CONTENT if re.search(mark, text)):
             _refuse(file, *_BY_CONTENT[mark])
     raise InputError(
-        f"{file} is not in a format that gridgas reads. Give a folder with a {CASE_FILE}, or a file of MATPOWER "
-        "(.m or .mat), matgas (.m), GasLib (.net) or PGLib-UC (.json)."
+        f"{file} is not in a format that gridgas reads. Give a folder with a {CASE_FILE}, PyPSA's CSV folder, or a "
+        "file of MATPOWER (.m or .mat), matgas (.m), GasLib (.net) or PGLib-UC (.json)."
     )
 
 

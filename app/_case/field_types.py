@@ -44,6 +44,11 @@ class FieldType:
         return any(typing.get_args(option) == (str, int, str) for option in self._of((tuple,)))
 
     @property
+    def is_profile(self) -> bool:
+        """One number, or a number for each period."""
+        return self.allows(float) and self.items.allows(float)
+
+    @property
     def is_when(self) -> bool:
         return self.allows(date) and self.items.allows(bool)
 

@@ -20,7 +20,8 @@ FORMAT = 2  # Format 1 is read as it stands, except that to it `literal` is a na
 MAX_BYTES = 2_000_000
 MAX_DEPTH = 16
 _ABOVE_SECTIONS = ("format", "description", "without", "standard_plugins", "notes")
-TOP_KEYS = (*_ABOVE_SECTIONS, "periods", "files", "grid", "gas", "plugins", "solve")
+TOP_KEYS = (*_ABOVE_SECTIONS, "periods", "files", "grid", "gas", "plugins", "solve", "scenarios")
+UNSET = "unset"  # The value that removes a key, in --vary and in a scenario.
 
 _KINDS = {str: "text in quotes", int: "a whole number", bool: "true or false", list: "a list", dict: "a [section]"}
 # tomllib takes quadratic time over the parts of a dotted key, so a very long one is stopped before it is parsed.
@@ -94,12 +95,20 @@ class Section:
             raise InputError(f"{self.file}: {self.dotted(key) or 'the case'}: {error}") from None
 
 
+class Document(Section):
+    """The whole file. `text` is what it holds, before any override."""
+
+    def __init__(self, file: Path, text: str, values: dict[str, Any]) -> None:
+        super().__init__(file, "", values)
+        self.text = text
+
+
 def _unit_lowered(key: str) -> str:
     stem, underscore, unit = key.partition("_")
     return stem + underscore + unit.lower()
 
 
-def read_document(file: Path, overrides: Mapping[str, Any]) -> Section:
+def read_document(file: Path, overrides: Mapping[str, Any]) -> Document:
     text = unicodedata.normalize("NFC", read_text(file, MAX_BYTES))
     too_deep = InputError(f"{file} is nested more than {MAX_DEPTH} levels deep. Is it the right file?")
     try:
@@ -115,7 +124,7 @@ def read_document(file: Path, overrides: Mapping[str, Any]) -> Section:
         raise
     except ValueError as error:
         raise InputError(f"{file} is not valid TOML: {error}. {_syntax_remedy(text, str(error))}") from None
-    document = Section(file, "", values)
+    document = Document(file, text, values)
     if "format" not in document:
         close = difflib.get_close_matches("format", values, n=1)
         found = f" There is a key {close[0]!r}." if close else ""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+from functools import partial
 from typing import Any
 
 from gridgas._case.exact.gas import VARYING, named_series, read_elements
@@ -12,6 +13,7 @@ from gridgas._case.periods import Periods
 from gridgas._case.sources import Sources
 from gridgas._spreadsheets.table import Table
 from gridgas.networks import GasNetwork, read_gaslib, read_matgas
+from gridgas.networks._gas.elements import Well
 
 # Each table's columns are the arguments of the network's method: pipes.csv has those of add_pipe.
 _TABLES = (
@@ -63,6 +65,8 @@ def read_gas(section: Section, sources: Sources, periods: Periods) -> GasNetwork
         parameters = inspect.signature(add).parameters
         required = [name for name, parameter in parameters.items() if parameter.default is parameter.empty]
         optional = [name for name in parameters if name not in (*required, "price_steps")]
+        if key == "wells":
+            add, optional = partial(_add_well, gas), [*optional, "stock", "max_stock"]
         table = sources.elements(section, key, required, optional)
         for row in table.keyed("name", table.text).values():
             given = [*required, *(column for column in optional if table.cell(row, column) != "")]
@@ -75,6 +79,11 @@ def read_gas(section: Section, sources: Sources, periods: Periods) -> GasNetwork
             with table.blamed(row):
                 add(**arguments)
     return gas
+
+
+def _add_well(gas: GasNetwork, **fields: Any) -> None:
+    """As `add_well`, which takes no stock."""
+    gas._add(gas.wells, Well(**fields))
 
 
 def _cell(table: Table, row: int, column: str, gas: GasNetwork) -> Any:

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, Self
 
 from gridgas._case.direct import other_format
 from gridgas._case.fields import Fields
-from gridgas._case.file import Section, read_document
+from gridgas._case.file import Document, Section, read_document
 from gridgas._case.folders import locate
 from gridgas._case.gas import read_gas
 from gridgas._case.grid import read_grid
@@ -29,6 +29,7 @@ from gridgas.networks._formats.text import code_page
 
 # What the case chose for one mode or method says nothing about another.
 _DEPENDENT = {"mode": ("method", "big_m", "price_floor", "price_cap"), "method": ("big_m",)}
+SCENARIOS_LEFT_OUT = "The case has scenarios, which are left out here. This result takes the forecast as certain."
 
 
 class CaseSystem(System):
@@ -81,17 +82,32 @@ class CaseSystem(System):
 
 
 class Case(NamedTuple):
-    system: System
+    system: System  # The case's own, whatever scenarios it has.
     description: str
     files: tuple[Path, ...]  # Every file that was read, the case file first.
+    document: Document | None = None  # None for another tool's file.
+
+    @property
+    def has_scenarios(self) -> bool:
+        return self.document is not None and "scenarios" in self.document
+
+    def without_scenarios(self) -> System:
+        """The case's own system, whose results say so if that leaves scenarios out."""
+        if self.has_scenarios and SCENARIOS_LEFT_OUT not in self.system._notes:
+            self.system._notes += (SCENARIOS_LEFT_OUT,)
+        return self.system
 
 
 def load_case(case: str | os.PathLike[str]) -> System:
-    """A bundled case by its name, a case folder by its path, or a MATPOWER, matgas, GasLib or PGLib-UC file.
+    """A bundled case by its name, a case folder, a PyPSA folder, or a MATPOWER, matgas, GasLib or PGLib-UC file.
 
     The system's `solve` takes the case's [solve] section as its defaults, so it gives what `gridgas run` gives.
+    A section [scenarios] is left out, with a warning and a note in each result. `load_scenarios` reads that.
     """
-    return read_case(case).system
+    found = read_case(case)
+    if found.has_scenarios:
+        warnings.warn(f"{found.files[0]} has scenarios, which load_case leaves out. Use load_scenarios.", stacklevel=2)
+    return found.without_scenarios()
 
 
 def read_case(case: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Case:
@@ -102,18 +118,25 @@ def read_case(case: str | os.PathLike[str], overrides: Mapping[str, Any] | None 
         if overrides:
             raise InputError(f"{path} is in {kind.name}'s format, and has no keys. Make it a case with gridgas init.")
         return Case(kind.read(path), f"{path.absolute().name}, read from {kind.name}'s format", (path,))
-    with code_page(_encoding(file, overrides or {})) as doubts:
+    with opened(file, overrides or {}) as (document, sources, doubts):
+        system = _read_system(document, sources)
+    if notes := (*document.names("notes"), *dict.fromkeys(doubts)):
+        system._notes = notes
+    return Case(system, document.get("description", str, ""), tuple(sources.files), document)
+
+
+@contextmanager
+def opened(file: Path, overrides: Mapping[str, Any]) -> Iterator[tuple[Document, Sources, list[str]]]:
+    """The case file and its tables. After the block, the list has the doubts about what was read, each warned of."""
+    with code_page(_encoding(file, overrides)) as doubts:
         try:
-            document = read_document(file, overrides or {})
+            document = read_document(file, overrides)
             sources = Sources(document)
-            system = _read_system(document, sources)
+            yield document, sources, doubts
             doubts += sources.doubts
         finally:  # A garbled name may be the cause of an error.
             for doubt in dict.fromkeys(doubts):
-                warnings.warn(doubt, stacklevel=3)
-    if notes := (*document.names("notes"), *dict.fromkeys(doubts)):
-        system._notes = notes
-    return Case(system, document.get("description", str, ""), tuple(sources.files))
+                warnings.warn(doubt, stacklevel=5)
 
 
 def _encoding(file: Path, overrides: Mapping[str, Any]) -> str | None:

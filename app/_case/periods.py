@@ -61,6 +61,17 @@ class Periods:
         name = heading(column)
         return [table.cell(row, name) != "" and table.flag(row, name) for row in self._rows_of(table, column)]
 
+    def local(self, table: Table, index: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        """The times that were read from a table, in the case's time zone or else at the table's own UTC offset."""
+        if index.tz is None or self.zone is not None:
+            return index if index.tz is None else index.tz_convert(self.zone)
+        written = written_times(table, self._sources.date_order)
+        for row, moment in enumerate(written):
+            if moment.utcoffset() != written[0].utcoffset():  # Daily limits need to know when midnight is.
+                remedy = 'The UTC offset changes here. Set time_zone under [periods], such as "Europe/Brussels".'
+                raise table.refuse(row, time_column(table), remedy)
+        return index.tz_convert(written[0].tzinfo)
+
     def note_outside(self, subject: str) -> None:
         self._sources.notes.append(
             f"{subject} lies outside the periods, {self._index[0]} to {self._index[-1]}, and so has no effect."
@@ -79,14 +90,7 @@ class Periods:
         index = pd.DatetimeIndex(list(read_times(table, self.zone, self._sources.date_order)))
         if index[0].date() == ANY_DAY:
             raise table.refuse(0, time_column(table), "Give the date too, or give periods.count instead of the table.")
-        if index.tz is None or self.zone is not None:
-            return index if index.tz is None else index.tz_convert(self.zone)
-        written = written_times(table, self._sources.date_order)
-        for row, moment in enumerate(written):
-            if moment.utcoffset() != written[0].utcoffset():  # Daily limits need to know when midnight is.
-                remedy = 'The UTC offset changes here. Set time_zone under [periods], such as "Europe/Brussels".'
-                raise table.refuse(row, time_column(table), remedy)
-        return index.tz_convert(written[0].tzinfo)
+        return self.local(table, index)
 
     def _from_start(self, section: Section, count: int, step_h: float) -> pd.DatetimeIndex:
         given = start = section.values["start"]
@@ -108,14 +112,7 @@ class Periods:
         return index.tz_convert(self.zone or start.tzinfo) if start.tzinfo else index
 
     def _by_count(self, table: Table) -> list[int]:
-        column = next(name for name in _COUNTERS if name in table.columns)
-        if column == "hour" and self.step_h != 1:
-            raise InputError(
-                f"{table.place} counts hours, but the periods are {self.step_h:g} h long. "
-                "Give a row for each period, and name the column 'period'."
-            )
-        if len(table) and ":" in str(table.cell(0, column)):
-            raise table.refuse(0, column, "Give a whole number, or name the column 'time'.")
+        column = counter_column(table, self.step_h)
         rows = dict(sorted(table.keyed(column, table.whole).items()))
         first = 0 if 0 in rows else 1
         for expected, (number, row) in enumerate(rows.items(), first):
@@ -154,6 +151,19 @@ class Periods:
                 "Give one row for each, or change periods.count."
             )
         return rows
+
+
+def counter_column(table: Table, step_h: float) -> str:
+    """The column that numbers the rows of a table with no times."""
+    column = next(name for name in _COUNTERS if name in table.columns)
+    if column == "hour" and step_h != 1:
+        raise InputError(
+            f"{table.place} counts hours, but the periods are {step_h:g} h long. "
+            "Give a row for each period, and name the column 'period'."
+        )
+    if len(table) and ":" in str(table.cell(0, column)):
+        raise table.refuse(0, column, "Give a whole number, or name the column 'time'.")
+    return column
 
 
 def _zone(section: Section) -> tzinfo | None:

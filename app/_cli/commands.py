@@ -6,12 +6,11 @@ To add a command, write a function of the parsed arguments and give it a parser 
 from __future__ import annotations
 
 import argparse
-import inspect
 import os
 import sys
 import textwrap
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,7 +19,9 @@ from gridgas._case.folders import bundled, copy_bundled
 from gridgas._views.printable import printable
 
 if TYPE_CHECKING:
+    from gridgas._case.scenarios.load import CaseScenarios
     from gridgas._result import Result
+    from gridgas._scenarios.plan import Plan
     from gridgas._system import System
 
 BAD_INPUT, INFEASIBLE, SOLVER_FAILED, INTERRUPTED, BROKEN_PIPE = 2, 3, 4, 130, 141
@@ -40,7 +41,16 @@ SETTINGS: dict[str, tuple[type, str, str]] = {
     "threads": (int, "N", "the most threads that the solver may use"),
     "log": (bool, "", "show the solver's own log"),
 }
-CASE = "a case folder, a bundled case, or a MATPOWER, matgas, GasLib or PGLib-UC file"
+# Likewise for what `Scenarios.solve` takes besides.
+PLANNING: dict[str, tuple[type, str, str]] = {
+    "risk": (float, "SHARE", "the weight on the mean cost of the dearest scenarios, from 0 to 1"),
+    "tail": (float, "SHARE", "the share of the probability that counts as dearest"),
+    "compare": (bool, "", "also find the cost with foresight, and that of planning on the scenarios' mean"),
+    "decompose": (bool, "", "solve the scenarios in groups; by default when there are many"),
+    "workers": (int, "N", "processes to solve the groups on"),
+    "scheduler": (str, "ADDRESS", "solve the groups on this Dask cluster"),
+}
+CASE = "a case folder, a bundled case, a PyPSA folder, or a MATPOWER, matgas, GasLib or PGLib-UC file"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -79,46 +89,73 @@ def say(text: str, *, error: bool = False) -> None:
     print(safe.encode(encoding, "backslashreplace").decode(encoding), file=stream)
 
 
-def system_of(arguments: argparse.Namespace) -> System:
-    from gridgas._case.load import load_case
+def study_of(arguments: argparse.Namespace) -> System | CaseScenarios:
+    """The case's scenarios if it has any, and else its system."""
+    from gridgas._case.load import read_case
+    from gridgas._case.scenarios.load import read_scenarios, warning_once
 
-    system = load_case(arguments.case)
+    with warning_once():
+        case = read_case(arguments.case)
+        if case.has_scenarios and not arguments.no_scenarios:
+            return read_scenarios(case, arguments.without)
+    system = case.without_scenarios()
     return system.without(*arguments.without) if arguments.without else system
 
 
-def settings_of(arguments: argparse.Namespace) -> dict[str, Any]:
+def settings_of(arguments: argparse.Namespace, names: Iterable[str] = tuple(SETTINGS)) -> dict[str, Any]:
     """The settings given as flags. The case supplies the rest."""
-    return {name: value for name in SETTINGS if (value := getattr(arguments, name, None)) is not None}
+    return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    from gridgas._saving.result import check_destination
+    from gridgas._system import System
     from gridgas.networks._errors import InputError
 
     if arguments.xlsx and arguments.out is None:
         raise InputError("--xlsx is given without --out. Give the folder for the workbook, as in --out results.")
-    system = system_of(arguments)
+    study, planning = study_of(arguments), settings_of(arguments, PLANNING)
+    if planning and isinstance(study, System):
+        remedy = "leave out --no-scenarios" if arguments.no_scenarios else "add a section [scenarios] to the case"
+        raise InputError(f"--{next(iter(planning))} applies only to scenarios. Leave it out, or {remedy}.")
     if arguments.out is not None:
-        check_destination(arguments.out, xlsx=arguments.xlsx)
+        _check_out(arguments, plan=not isinstance(study, System))
     try:
-        result = system.solve(**settings_of(arguments), progress=sys.stderr.isatty())
+        answer = study.solve(**settings_of(arguments), **planning, progress=sys.stderr.isatty())
     except KeyboardInterrupt as interrupt:
         if (best := getattr(interrupt, "result", None)) is not None:
             if arguments.out is not None and Path(arguments.out, "summary.json").exists():
                 arguments.out = Path(arguments.out, "interrupted")  # Half an answer must not replace a whole one.
             _deliver(arguments, best)
         raise
-    _deliver(arguments, result)
+    _deliver(arguments, answer)
 
 
-def _deliver(arguments: argparse.Namespace, result: Result) -> None:
+def _check_out(arguments: argparse.Namespace, plan: bool) -> None:
+    """Before the solve, so that its time is not spent on an answer that cannot be saved."""
+    from gridgas._saving.files import REPORT, SUMMARY
+    from gridgas._saving.folder import check_folder
+    from gridgas._saving.result import _path, check_destination
+    from gridgas.networks._errors import InputError
+
+    if not plan:
+        check_destination(arguments.out, xlsx=arguments.xlsx)
+    elif arguments.xlsx:
+        raise InputError("--xlsx is not supported with scenarios. Leave it out, and --out saves the plan as CSV files.")
+    else:
+        check_folder(_path(arguments.out), [SUMMARY, REPORT, "costs.csv", "decisions.csv", "comparison.csv"])
+
+
+def _deliver(arguments: argparse.Namespace, answer: Result | Plan) -> None:
+    from gridgas._result import Result
     from gridgas._saving.result import save
 
-    try:
-        if arguments.out is not None:  # First, so that a reader who closes the pipe does not cost the files.
-            save(result, arguments.out, xlsx=arguments.xlsx, title=_title(arguments))
+    try:  # The files come first, so that a reader who closes the pipe does not cost them.
+        if arguments.out is not None and isinstance(answer, Result):
+            save(answer, arguments.out, xlsx=arguments.xlsx, title=_title(arguments))
+        elif arguments.out is not None:
+            answer.save(arguments.out)
     finally:
-        say(f"{_title(arguments)}\n\n{result.summary()}")
+        say(f"{_title(arguments)}\n\n{answer.summary()}")
     if arguments.out is not None:
         say(f"\nSaved. Open {Path(arguments.out, 'report.html')}")
 
@@ -127,7 +164,8 @@ def _compare(arguments: argparse.Namespace) -> None:
     from gridgas._cli.compare_runs import results_of
     from gridgas._views.compare import compare, side_by_side
 
-    say(side_by_side(compare(results_of(arguments.runs, arguments.without, arguments.mode, sys.stderr.isatty()))))
+    results = results_of(arguments.runs, arguments.without, arguments.mode, sys.stderr.isatty(), arguments.no_scenarios)
+    say(side_by_side(compare(results)))
 
 
 def _sweep(arguments: argparse.Namespace) -> None:
@@ -135,7 +173,7 @@ def _sweep(arguments: argparse.Namespace) -> None:
     from gridgas._sweep.run import run
 
     settings = settings_of(arguments)
-    variants = case_variants(arguments.cases, arguments.vary, arguments.without, settings)
+    variants = case_variants(arguments.cases, arguments.vary, arguments.without, settings, arguments.no_scenarios)
     try:
         table = run(variants, None, arguments.out, arguments.workers, arguments.scheduler, arguments.progress, settings)
     except KeyboardInterrupt as interrupt:
@@ -149,10 +187,18 @@ def _sweep(arguments: argparse.Namespace) -> None:
 
 
 def _check(arguments: argparse.Namespace) -> None:
-    system = system_of(arguments)
-    system.check(**settings_of(arguments))
-    contents = textwrap.fill(repr(system).removeprefix("<System: ").removesuffix(">"), 100)
-    say(f"{_title(arguments)}: the input is valid. Only a run shows whether it is feasible.\n{contents}")
+    from gridgas._system import System
+
+    study = study_of(arguments)
+    if isinstance(study, System):
+        study.check(**settings_of(arguments))
+        parts = [repr(study).removeprefix("<System: ")]
+    else:
+        study._check(**settings_of(arguments))
+        parts = [repr(next(iter(study.systems.values()))).removeprefix("<System: "), repr(study).removeprefix("<")]
+    say(f"{_title(arguments)}: the input is valid. Only a run shows whether it is feasible.")
+    for part in parts:
+        say(textwrap.fill(part.removesuffix(">"), 100))
 
 
 def _title(arguments: argparse.Namespace) -> str:
@@ -176,20 +222,21 @@ def _cases(arguments: argparse.Namespace) -> None:
 
 def _plugins(arguments: argparse.Namespace) -> None:
     import gridgas.plugins  # noqa: F401  (registers the built-in names)
+    from gridgas._cli.plugin_help import in_brief, in_full
     from gridgas.core import InputError
     from gridgas.core._model.registry import lookup, names
 
     def about(name: str) -> str:
         try:
-            cls = lookup(name)
+            return in_brief(lookup(name))
         except InputError as error:  # One broken package should not hide the rest.
             return str(error)
-        parameters = [p for p in inspect.signature(cls).parameters.values() if p.name != "name"]
-        fields = ", ".join(p.name if p.default is p.empty else f"[{p.name}]" for p in parameters)
-        first = " ".join((inspect.getdoc(cls) or "").split("\n\n")[0].split())
-        return first + (f"\nFields: {fields}" if fields else "")
 
-    _list({name: about(name) for name in names()})
+    if arguments.name is not None:
+        say(in_full(arguments.name, lookup(arguments.name)))
+    else:
+        _list({name: about(name) for name in names()})
+        say("\nFor the meaning and the unit of each field: gridgas plugins NAME")
 
 
 def _list(entries: dict[str, str]) -> None:
@@ -214,11 +261,15 @@ def _parser() -> argparse.ArgumentParser:
         added.set_defaults(command=function)
         return added
 
-    run = command("run", _run, "solve a case and print a summary")
+    run = command("run", _run, "solve a case, or plan for its scenarios, and print a summary")
     add_case(run)
     run.add_argument("--out", metavar="DIR", help="save the tables, a summary and report.html there")
     run.add_argument("--xlsx", action="store_true", help="with --out, save the tables as a workbook too")
     add_settings(run)
+    planning = run.add_argument_group("scenarios", "Each overrides the case's [scenarios] section.")
+    add_flags(planning, PLANNING)
+    text = "as --compare, but plan on the case's own forecast in place of the mean"
+    planning.add_argument("--compare-forecast", dest="compare", action="store_const", const="forecast", help=text)
     compare = command("compare", _compare, "show saved results and cases side by side")
     compare.add_argument("runs", nargs="+", metavar="RUN", help="a saved result's folder, or a case to solve")
     for flag, value, how in (("--without", "NAME", "without this plugin"), ("--mode", "MODE", "in this mode")):
@@ -240,11 +291,14 @@ def _parser() -> argparse.ArgumentParser:
     check = command("check", _check, "validate a case without solving it")
     add_case(check)
     add_settings(check, ("mode", "method"))
+    for each in (run, compare, sweep, check):
+        each.add_argument("--no-scenarios", action="store_true", help="leave out the case's [scenarios] section")
     init = command("init", _init, "write an editable case folder, from a bundled case or a file")
     init.add_argument("case", metavar="CASE", help=CASE)
     init.add_argument("folder", metavar="DIR", help="a new or empty folder")
     command("cases", _cases, "list the bundled cases")
-    command("plugins", _plugins, "list the plugins that a case can name, with [optional] fields")
+    plugins = command("plugins", _plugins, "list the plugins that a case can name, or describe one")
+    plugins.add_argument("name", nargs="?", metavar="NAME", help="show this plugin's equations, and each field in full")
     return parser
 
 
@@ -255,8 +309,11 @@ def add_case(parser: argparse.ArgumentParser) -> None:
 
 def add_settings(parser: argparse.ArgumentParser, names: Sequence[str] = tuple(SETTINGS)) -> None:
     group = parser.add_argument_group("settings", "Each overrides the case's [solve] section.")
-    for name in names:
-        kind, value, text = SETTINGS[name]
+    add_flags(group, {name: SETTINGS[name] for name in names})
+
+
+def add_flags(group: argparse._ArgumentGroup, flags: dict[str, tuple[type, str, str]]) -> None:
+    for name, (kind, value, text) in flags.items():
         how: dict[str, Any] = (
             {"action": argparse.BooleanOptionalAction} if kind is bool else {"type": kind, "metavar": value}
         )

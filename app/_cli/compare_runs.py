@@ -8,14 +8,16 @@ from functools import partial
 from pathlib import Path
 
 from gridgas._case.folders import CASE_FILE, bundled
-from gridgas._case.load import load_case
+from gridgas._case.load import read_case
 from gridgas._result import Result, load_result
 from gridgas._saving.files import SUMMARY
 from gridgas._saving.folder import WORK
 from gridgas.networks._errors import InfeasibleError, InputError, SolverError
 
 
-def results_of(runs: Sequence[str], without: Sequence[str], modes: Sequence[str], progress: bool) -> dict[str, Result]:
+def results_of(
+    runs: Sequence[str], without: Sequence[str], modes: Sequence[str], progress: bool, no_scenarios: bool
+) -> dict[str, Result]:
     """Each run as it stands, and each case once more for every plugin to leave out and every mode."""
     saved = {run: load_result(run) for run in runs if _is_saved(run)}
     if (without or modes) and set(saved) == set(runs):
@@ -26,7 +28,13 @@ def results_of(runs: Sequence[str], without: Sequence[str], modes: Sequence[str]
     for run in runs:
         order.append(run)
         if run not in saved:
-            system = load_case(run)
+            case = read_case(run)
+            if case.has_scenarios and not no_scenarios:
+                raise InputError(
+                    f"{case.files[0]} has scenarios, and gridgas compare takes single results. Add --no-scenarios to "
+                    "compare the case without them, or plan with gridgas run --compare."
+                )
+            system = case.without_scenarios()
             prefix = f"{run} " if len(runs) > 1 else ""
             variants = {f"{prefix}without {name}": system.without(name).solve for name in without}
             for mode in modes:

@@ -13,6 +13,7 @@ from typing import Any
 import pandas as pd
 
 from gridgas._case.direct import other_format
+from gridgas._case.file import UNSET
 from gridgas._case.folders import locate
 from gridgas._case.load import read_case
 from gridgas._sweep.row import ANSWERED, FIRST_COLUMNS
@@ -23,7 +24,11 @@ from gridgas.networks._errors import InputError, SolverError
 
 
 def case_variants(
-    cases: Sequence[str], varied: Sequence[str], without: Sequence[str], settings: Mapping[str, Any]
+    cases: Sequence[str],
+    varied: Sequence[str],
+    without: Sequence[str],
+    settings: Mapping[str, Any],
+    no_scenarios: bool = False,
 ) -> list[Variant]:
     """Every case with every combination of the values in `varied`, each written KEY=VALUE,VALUE."""
     for case in cases:
@@ -38,12 +43,14 @@ def case_variants(
             raise InputError(f"--vary names {key} twice. List all its values in one, with commas between.")
         if key.startswith("solve.") and key.removeprefix("solve.") in settings:
             raise InputError(f"--vary {key} would be overridden by the flag for that setting. Leave the flag out.")
+        if key.partition(".")[0] == "scenarios":
+            raise InputError(f"--vary names {key}, but gridgas sweep makes no plans. Use gridgas run for each value.")
         grid[key] = _values(key, values)
     combinations = [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
     return [
         Variant(
             {"case": case} | {key: _label(value) for key, value in overrides.items()},
-            partial(_system, case, overrides, without, settings),
+            partial(_system, case, overrides, without, settings, no_scenarios),
         )
         for case in cases
         for overrides in combinations
@@ -70,8 +77,16 @@ def raise_for_faults(table: pd.DataFrame) -> None:
         raise kind(f"{len(faulty)} of {len(table)} variants could not be solved. Their messages say why.")
 
 
-def _system(case: str, overrides: Mapping[str, Any], without: Sequence[str], settings: Mapping[str, Any]) -> System:
-    system = read_case(case, overrides).system
+def _system(
+    case: str, overrides: Mapping[str, Any], without: Sequence[str], settings: Mapping[str, Any], no_scenarios: bool
+) -> System:
+    found = read_case(case, overrides)
+    if found.has_scenarios and not no_scenarios:
+        raise InputError(
+            f"{found.files[0]} has scenarios, and gridgas sweep makes no plans. Add --no-scenarios to sweep the case "
+            "without them, or plan with gridgas run."
+        )
+    system = found.without_scenarios()
     used = system._settings(**settings)
     for key, value in overrides.items():
         if key.startswith("solve.") and value is not None and key.removeprefix("solve.") not in used:
@@ -96,7 +111,7 @@ def _values(key: str, text: str) -> list[Any]:
                     f"--vary {key} has the value {word!r}. Put one comma between values, and write numbers as 0.5 or "
                     "1000, with no separator for thousands."
                 ) from None
-            values.append(None if word == "unset" else word)
+            values.append(None if word == UNSET else word)
         pending = ""
     if pending:
         raise InputError(f"--vary {key} has the value {pending[:-1]}. Write it as in a case file, brackets and all.")
@@ -106,4 +121,4 @@ def _values(key: str, text: str) -> list[Any]:
 def _label(value: Any) -> Any:
     if isinstance(value, list | dict):
         return json.dumps(value, ensure_ascii=False, default=str)
-    return "unset" if value is None else value
+    return UNSET if value is None else value

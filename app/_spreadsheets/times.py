@@ -26,8 +26,11 @@ _MINUTES_PER_DAY = 1440
 _REMEDY = "Write it like 2025-03-30 14:00."
 
 
-def read_times(table: Table, zone: tzinfo | None, date_order: str | None) -> dict[datetime, int]:
-    """Each row by its time, in rising order. Times are in UTC if they have an offset or there is a `zone`."""
+def read_times(table: Table, zone: tzinfo | None, date_order: str | None, gaps: bool = False) -> dict[datetime, int]:
+    """Each row by its time, in rising order. Times are in UTC if they have an offset or there is a `zone`.
+
+    They must be evenly spaced, unless `gaps` leaves it to the caller to judge the spacing.
+    """
     column = time_column(table)
     moments = written_times(table, date_order)
     for row, moment in enumerate(moments):
@@ -44,6 +47,8 @@ def read_times(table: Table, zone: tzinfo | None, date_order: str | None) -> dic
         if (first := rows.setdefault(moment.astimezone(UTC) if moment.tzinfo else moment, row)) != row:
             raise table.refuse(row, column, f"It repeats row {table.row_number(first)}. Give each time once.{hint}")
     rows = dict(sorted(rows.items()))
+    if gaps:
+        return rows
     steps = Counter(later - earlier for earlier, later in pairwise(rows))
     usual = min(steps, key=lambda step: (-steps[step], step), default=None)
     for earlier, later in pairwise(rows):

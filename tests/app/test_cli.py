@@ -153,7 +153,7 @@ def test_ctrl_c_prints_the_best_answer_so_far(run, tmp_path):
 
 
 def test_an_outside_plugin_is_listed_and_summarised(run, tmp_path):
-    assert re.search(r"trader +Is paid to take gas.\n +Fields: \[most\]", run("plugins")[1])
+    assert re.search(r"trader +Is paid to take gas.\n +Fields: \[most=inf\]", run("plugins")[1])
     out = run("run", write(tmp_path, GAS + "[plugins.trader]\nmost = 5"))[1]
     assert (figure(out, "trader"), figure(out, "gas"), figure(out, "traded_mw")) == (-15, 105, 5)
     assert "trader, periods 0-2: purchase at its maximum of 5 MW" in out

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 import os
 import warnings
@@ -11,7 +12,7 @@ from typing import Any
 from gridgas._case.exact.gas import TABLES
 from gridgas._case.file import FORMAT
 from gridgas._case.folders import CASE_FILE, check_unused
-from gridgas._case.load import load_case, read_case
+from gridgas._case.load import SCENARIOS_LEFT_OUT, load_case, read_case
 from gridgas._case.writing.draft import Draft
 from gridgas._case.writing.folder import replacing
 from gridgas._case.writing.networks import gas_entries, gas_section, grid_section, net_entries
@@ -30,6 +31,13 @@ def save_case(system: System, folder: str | os.PathLike[str], description: str =
         raise InputError("The system has neither a grid nor a gas network, so there is no case to save.")
     if system._held:
         raise InputError("The system holds the decisions of a plan, which a case cannot. Save the scenario itself.")
+    if SCENARIOS_LEFT_OUT in system._notes:
+        system = copy.copy(system)
+        system._notes = tuple(note for note in system._notes if note != SCENARIOS_LEFT_OUT)
+        warnings.warn(
+            "The system came from a case with scenarios, which are not saved. To keep them, copy the case's folder.",
+            stacklevel=3,
+        )
     with replacing(Path(folder)) as new:
         try:
             draft = Draft(new, system._horizon)
@@ -44,12 +52,15 @@ def save_case(system: System, folder: str | os.PathLike[str], description: str =
 def start_case(source: str, folder: Path) -> None:
     """`gridgas init`, from anything that `load_case` takes."""
     check_unused(folder)
-    system, description, _ = read_case(source)
+    case = read_case(source)
+    if case.has_scenarios:
+        raise InputError(f"{case.files[0]} has scenarios, which gridgas init cannot write. Copy its folder instead.")
+    system = case.system
     if system.gas is not None:  # The first edit of a price would make this note false, so it is said once instead.
         for note in [note for note in system.gas.notes if "so their gas is free" in note]:
             system.gas.notes.remove(note)
             warnings.warn(f"{note} Set prices in {folder / 'gas' / 'wells.csv'}.", stacklevel=2)
-    save_case(system, folder, description)
+    save_case(system, folder, case.description)
 
 
 def _document(system: System, description: str, draft: Draft) -> Block:

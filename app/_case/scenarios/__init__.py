@@ -1,0 +1,1 @@
+"""The section [scenarios] of a case."""
