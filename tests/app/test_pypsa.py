@@ -67,6 +67,10 @@ def test_networks_that_pypsa_exported_and_solved(name):
     assert cost(gg.read_pypsa(EXPORTED / name)) == json.loads((EXPORTED / name / "answer.json").read_text())["cost"]
 
 
+def test_a_series_may_follow_an_empty_line_or_have_no_elements(read):
+    assert cost(read(loads__p_set="\n,town\n0,70", generators__p_max_pu='""\n0')) == 70 * 50
+
+
 def test_names_carriers_and_rows_are_kept(read):
     generators = "name,bus,p_nom,carrier,active,p_nom_extendable\nold,a,9,oil,False,True\nNA,a,200,gas,True,False"
     system = read(generators=generators, stores="name,bus\nloads,a\ntank,a", storage_units="name,bus\ntank,a")
@@ -269,6 +273,12 @@ def test_a_folder_of_one_bus_and_one_store(read):
         ({"investment_periods": "period,objective\n2030,1"}, "investment periods"),
         ({"snapshots": ",period,timestep\n0,2030,0"}, "investment periods"),
         ({"weights": ["-1,1,1"]}, "weighting 'objective'"),
+        ({"loads__p_set": "Exported today\n,town\n0,100"}, "has no names in its first line"),
+        ({"loads__p_set": "town\n100"}, "has no names in its first line"),
+        ({"loads__p_set": ""}, "loads-p_set.csv is empty"),
+        ({"loads": "\n"}, "loads.csv is empty"),
+        ({"generators": "name,bus,P Nom\ndear,a,200"}, "Name it p_nom"),
+        ({"generators__P_max_pu": series("dear", 1)}, "Name it generators-p_max_pu.csv"),
     ],
 )
 def test_what_is_wrong_or_not_modelled_is_refused_by_name(read, files, words):

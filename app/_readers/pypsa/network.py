@@ -11,6 +11,7 @@ from typing import Any
 from gridgas._readers.pypsa.attributes import COMPONENTS, IDLE_FILES, KNOWN_VERSION, REFUSED, is_idle, is_read
 from gridgas._readers.pypsa.snapshots import Snapshots, read_snapshots
 from gridgas._readers.pypsa.tables import Element, read_rows, read_series, repeated
+from gridgas._spreadsheets.table import heading
 from gridgas.networks._errors import InputError, suggest
 
 EXPORT = "Give the folder that PyPSA writes with n.export_to_csv_folder(folder)."
@@ -107,6 +108,8 @@ def _read_component(network: Network, component: str, files: dict[str, Path]) ->
         raise InputError(f"{file} has a row with no name. Give it one in the first column.")
     for column in rows[0][1] if rows else ():
         if not is_read(component, column) and not is_idle(component, column) and any(row[column] for _, row in rows):
+            if is_read(component, meant := heading(column)) and meant not in rows[0][1]:
+                raise InputError(f"{file} has the column {column!r}, which PyPSA would ignore. Name it {meant}.")
             _unknown(network, f"the column {column} of {file.name}")
     series: dict[str, dict[str, Any]] = {name: {} for name, _ in rows}
     for attribute, series_file in files.items():
@@ -135,6 +138,8 @@ def _read_attribute(network: Network, component: str, attribute: str, file: Path
         )
     if is_read(component, attribute):
         raise InputError(f"{file} gives {attribute} by snapshot, but it has one value. Put it in {component}.csv.")
+    if (meant := heading(attribute)) in COMPONENTS[component].varying:
+        raise InputError(f"{file} has a name that PyPSA would ignore. Name it {component}-{meant}.csv.")
     _unknown(network, file.name)
     return {}
 

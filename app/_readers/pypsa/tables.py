@@ -28,7 +28,7 @@ def read_rows(file: Path) -> list[tuple[str, dict[str, str]]]:
     """Each row's first cell, and its other cells by heading. A file that is not there has no rows."""
     if not file.exists():
         return []
-    text = read_text(file, MAX_BYTES)
+    text = _text(file)
     limit = csv.field_size_limit(max(len(text), csv.field_size_limit()))  # A cell may hold the outline of a region.
     reader = csv.reader(io.StringIO(text), strict=True)
     try:
@@ -51,11 +51,17 @@ def read_rows(file: Path) -> list[tuple[str, dict[str, str]]]:
 
 def read_series(file: Path, snapshots: list[str]) -> dict[str, Any]:
     """An array by snapshot for each element that the file has a column for. PyPSA takes the rows in order."""
-    stream = io.StringIO(read_text(file, MAX_BYTES))
+    stream = io.StringIO(_text(file))
+    orders = [snapshots, [str(position) for position in range(len(snapshots))]]
     try:
-        names = _headings(file, next(csv.reader(stream), [""]))
-        if not names:
-            return {}
+        lines = (cells for cells in csv.reader(stream) if any(cell.strip() for cell in cells))
+        if not (names := _headings(file, next(lines, [""]))):
+            if ["\n".join(cells) for cells in lines] in (*orders, []):  # A table of no elements.
+                return {}
+            raise InputError(
+                f"{file} has no names in its first line. Delete any title, and head each column after the "
+                "snapshots' with the name of an element."
+            )
         table = pd.read_csv(stream, header=None, index_col=0, dtype={0: str}, low_memory=False)
     except (csv.Error, pd.errors.ParserError, pd.errors.EmptyDataError) as error:
         raise InputError(f"{file} cannot be read as a table ({str(error).strip()}). Export it again.") from None
@@ -66,7 +72,6 @@ def read_series(file: Path, snapshots: list[str]) -> dict[str, Any]:
             f"snapshots of snapshots.csv, and one value for each of the {len(names)} names in the header."
         )
     labels = table.index.tolist()
-    orders = [snapshots, [str(position) for position in range(len(snapshots))]]
     if labels not in orders and any(set(labels) == set(order) for order in orders):
         raise InputError(f"{file} has its rows in another order than snapshots.csv. Sort them alike.")
     for at in (at for at, kind in enumerate(table.dtypes) if kind.kind not in "if"):
@@ -74,6 +79,12 @@ def read_series(file: Path, snapshots: list[str]) -> dict[str, Any]:
         for label, cell in cells[pd.to_numeric(cells.astype(str), errors="coerce").isna() & cells.notna()].items():
             raise InputError(f"{file}: {names[at]!r} is {cell!r} in the row {label}. Give a number.")
     return dict(zip(names, table.to_numpy(float).T, strict=True))
+
+
+def _text(file: Path) -> str:
+    if not (text := read_text(file, MAX_BYTES)).strip():
+        raise InputError(f"{file} is empty, as after an export that failed. Export it again, or delete it.")
+    return text
 
 
 def _headings(file: Path, header: list[str]) -> list[str]:
