@@ -7,7 +7,6 @@ import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -142,7 +141,13 @@ class Chain:
 
     def _window(self, start: int, stop: int, states: Mapping[str, Any]) -> Window:
         seen = slice(start, min(stop + self.settings.look_ahead, len(self.horizon.whole)))
-        return Window(partial(self.compile_, replace(self.horizon, window=seen), states), self.settings, self.effort)
+
+        def compile_() -> Problem:
+            problem = self.compile_(replace(self.horizon, window=seen), states)
+            problem.kept_periods = stop - start
+            return problem
+
+        return Window(compile_, self.settings, self.effort)
 
     def _solved(self, window: Window, start: int, stop: int, before: Mapping[str, Any]) -> Step:
         result, after = trimmed(window.solve(self.spare_load), stop - start), {}

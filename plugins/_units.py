@@ -29,14 +29,25 @@ def gives_reserve(model: Model, label: Any) -> bool:
     return 0 < limits.highest_mw < math.inf and -math.inf < limits.lowest_mw < limits.highest_mw
 
 
+def easing_mw(model: Model, label: Any, t: int, side: str) -> Any:
+    """Zero, to add to a unit's "min" or "max". If that limit is a bound, rows that have this count in its price."""
+    generators = model.block("generators")
+    limits, p = model.unit_limits(label), generators.output[label][t]
+    mw = (limits.max_mw if side == "max" else limits.min_mw)[t]
+    is_bound = mw and label not in generators.committed and p.bounds[side == "max"] == mw
+    return model.bound(p, side) - mw if is_bound else 0
+
+
 def headroom_mw(model: Model, label: Any, t: int) -> Any:
     """How far a unit that gives reserve is under its maximum."""
-    return model.unit_limits(label).max_mw[t] * running(model, label, t) - model.block("generators").output[label][t]
+    most = model.unit_limits(label).max_mw[t] * running(model, label, t) + easing_mw(model, label, t, "max")
+    return most - model.block("generators").output[label][t]
 
 
 def footroom_mw(model: Model, label: Any, t: int) -> Any:
     """How far a unit that gives reserve is above its minimum."""
-    return model.block("generators").output[label][t] - model.unit_limits(label).min_mw[t] * running(model, label, t)
+    least = model.unit_limits(label).min_mw[t] * running(model, label, t) + easing_mw(model, label, t, "min")
+    return model.block("generators").output[label][t] - least
 
 
 def room_mw(model: Model, direction: str, label: Any, t: int) -> Any:

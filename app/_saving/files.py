@@ -15,7 +15,7 @@ from typing import Any
 
 from gridgas.networks._errors import InputError
 
-FORMAT = 1
+FORMAT = 2
 SUMMARY, LAYOUTS, REPORT, WORKBOOK = "summary.json", "tables.json", "report.html", "tables.xlsx"
 RESTORE = "Restore the file from a copy, or run the case again."
 

@@ -45,7 +45,7 @@ def save(result: Result, folder: str | os.PathLike[str], *, xlsx: bool = False, 
 
 
 def check_destination(folder: str | os.PathLike[str], *, xlsx: bool) -> None:
-    tables = [f"{field.name}.csv" for field in fields(Result) if field.type == "pd.DataFrame"]
+    tables = [f"{field.name}.csv" for field in fields(Result) if str(field.type).startswith("pd.DataFrame")]
     check_folder(_path(folder), [SUMMARY, LAYOUTS, REPORT, *tables, *[WORKBOOK] * xlsx])
 
 
@@ -61,7 +61,9 @@ def load(folder: str | os.PathLike[str]) -> Result:
         except InputError:
             raise
         except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError) as error:
-            raise InputError(f"{path} does not hold a result in format {FORMAT}: {error!r}. {RESTORE}") from error
+            raise InputError(
+                f"{path} does not hold a result in format {summary['format']}: {error!r}. {RESTORE}"
+            ) from error
 
 
 def _path(folder: Any) -> Path:
@@ -127,6 +129,8 @@ def _restored(summary: dict[str, Any], find: Callable[[str], Path]) -> Result:
         p["name"]: Tables(p["name"], p["level"], groups.get(("plugins", p["name"]), {}), decode(p["units"]))
         for p in layouts["plugins"]
     }
+    if summary["format"] == 1:
+        groups[()]["binding"] = _unpriced(groups[()]["binding"])
     check = summary["follower_check"]
     return Result(
         **{name: decode(summary[name]) for name in ("status", "method", "electricity_cost", "gas_cost")},
@@ -140,6 +144,15 @@ def _restored(summary: dict[str, Any], find: Callable[[str], Path]) -> Result:
         networks=groups.get(("networks",), {}),
         plugins=plugins,
         **groups[()],
+    )
+
+
+def _unpriced(binding: pd.DataFrame) -> pd.DataFrame:
+    """Format 1 has no shadow prices, so their columns are added empty. The tables that it lacks stay None."""
+    types = {"shadow_price": float, "per": object, "cost_of": object, "unique": "boolean"}
+    types |= {"tightening_cost": float, "follower_shadow_price": float}
+    return binding.assign(
+        **{name: pd.Series([None] * len(binding), binding.index, kind) for name, kind in types.items()}
     )
 
 

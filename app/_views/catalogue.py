@@ -36,11 +36,14 @@ class Entry:
 def entries(result: Result) -> Iterator[Entry]:
     flow, pressure, quantity = (result.units.get(key, "") for key in ("flow", "pressure", "quantity"))
     columns = dict.fromkeys(("p_min", "p_max", "p_fixed"), pressure)
+    money = ("revenue", "cost", "fuel_bill", "profit", "uplift", "power_revenue", "gas_revenue", "other_revenue")
+    columns |= dict.fromkeys(money, "money") | {"gas_quantity": quantity}
 
     def by_name(label: Any) -> str:
         return columns.get(label) or unit_in_name(label, flow)
 
     units = {"costs": "money/period", "power_price": "money/MWh", "gas_price": f"money/{quantity}"}
+    units |= {"congestion_rent": "money/period", "power_price_congestion": "money/MWh", "gas_price_is_unique": ""}
     units |= {"gas_injection": flow, "line_flow_mw": "MW", "power_injection_mw": "MW"}
     for field in fields(result):
         if isinstance(table := getattr(result, field.name), pd.DataFrame):

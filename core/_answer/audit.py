@@ -1,4 +1,4 @@
-"""Check a solution before it is returned, and list the limits that bind."""
+"""Check a solution before it is returned."""
 
 from __future__ import annotations
 
@@ -51,28 +51,8 @@ def overloads(values: Values) -> Entries:
     return found
 
 
-def binding(problem: Problem, x: Vector) -> Entries:
-    """Inequalities that hold with equality, and described variables at a bound other than zero."""
-    program, found = problem.program, []
-    described = np.zeros(problem.width, bool)
-    for variable in problem.variables:
-        described[variable.start : variable.start + len(variable.keys)] = variable.family.description is not None
-    rows = program.rows
-    activity = rows.matrix @ x
-    for side, row_limit, limit in (("max", rows.upper, program.upper), ("min", rows.lower, program.lower)):
-        at_rows = np.flatnonzero(_at(activity, row_limit) & (rows.lower < rows.upper))
-        at_columns = np.flatnonzero(
-            _at(x, limit) & described & (limit != 0) & (program.lower < program.upper) & ~program.integer
-        )
-        tags = [rows.tags[row] for row in at_rows] + problem.column_tags(at_columns)
-        for tag, bound in zip(tags, np.r_[row_limit[at_rows], limit[at_columns]].tolist(), strict=True):
-            if not tag.family.physics and (tag.family.description is None or tag.family.description.listed):
-                found.append(tag.entry(side, bound, bound))
-    return found
-
-
-def _at(value: Vector, limit: Vector) -> Mask:
-    return np.asarray(np.isfinite(limit) & (np.abs(value - limit) <= TOLERANCE * (1 + np.abs(limit))))
+def at_limit(value: Vector, limit: Vector, tolerance: float | Vector = TOLERANCE) -> Mask:
+    return np.asarray(np.isfinite(limit) & (np.abs(value - limit) <= tolerance * (1 + np.abs(limit))))
 
 
 def _refuse(tag: Tag) -> None:

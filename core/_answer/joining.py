@@ -8,12 +8,15 @@ from typing import Any
 import pandas as pd
 
 from gridgas.core._answer.result import FollowerCheck, Result, Tables
+from gridgas.core._answer.settlement import added_up
 from gridgas.core._model.end_condition import SHORTFALL
 
 LISTS = ("violations", "binding")
+UNTIMED = (*LISTS, "settlement")
 
 
 def trimmed(result: Result, keep: int) -> Result:
+    """The settlement covers only the kept periods already."""
     periods = result.periods[:keep]
 
     def trim(table: Any) -> Any:
@@ -54,6 +57,7 @@ def joined(results: list[Result]) -> Result:
     return replace(
         last,
         plugins=plugins,
+        settlement=added_up([result.settlement for result in results if result.settlement is not None]),
         notes=tuple(dict.fromkeys(note for result in results for note in result.notes)),
         follower_check=FollowerCheck(*map(sum, zip(*checks, strict=True))) if checks else None,
         **changes,
@@ -61,5 +65,5 @@ def joined(results: list[Result]) -> Result:
 
 
 def _timed(result: Result) -> dict[str, pd.DataFrame]:
-    tables = {item.name: getattr(result, item.name) for item in fields(result) if item.name not in LISTS}
+    tables = {item.name: getattr(result, item.name) for item in fields(result) if item.name not in UNTIMED}
     return {name: table for name, table in tables.items() if isinstance(table, pd.DataFrame)}

@@ -67,6 +67,11 @@ class Result:
     gas_injection: pd.DataFrame
     networks: dict[str, pd.DataFrame]
     plugins: dict[str, Tables]
+    # These are None in a result that was first saved in format 1.
+    settlement: pd.DataFrame | None = None
+    congestion_rent: pd.DataFrame | None = None
+    power_price_congestion: pd.DataFrame | None = None
+    gas_price_is_unique: pd.DataFrame | None = None
 
     @property
     def periods(self) -> pd.Index:
@@ -77,6 +82,11 @@ class Result:
         """Both levels' costs, without the gas bill, which only passes from one to the other."""
         bill = self.costs[GAS_BILL].sum() if self.settings["mode"] == "nodal_pricing" else 0.0
         return float(self.electricity_cost + self.gas_cost - bill)
+
+    @property
+    def power_price_energy(self) -> pd.DataFrame | None:
+        """The part of `power_price` that all the buses of an island share: the price at its reference bus."""
+        return None if self.power_price_congestion is None else self.power_price - self.power_price_congestion
 
     def __getitem__(self, plugin: str) -> Tables:
         if plugin not in self.plugins:

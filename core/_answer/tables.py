@@ -15,6 +15,8 @@ from gridgas.core._answer import audit
 from gridgas.core._answer.conservation import imbalances
 from gridgas.core._answer.networks import labels, network_tables
 from gridgas.core._answer.result import GAS_BILL, FollowerCheck, Result, Tables
+from gridgas.core._answer.settlement import settle
+from gridgas.core._answer.shadow_prices import Pricing
 from gridgas.core._model.candidate import Hooks, Values
 from gridgas.core._model.labels import limit_table
 from gridgas.core._model.problem import Injected, Problem, Variable
@@ -49,6 +51,11 @@ def tabulate(hooks: Hooks, outcome: Outcome, settings: Settings, effort: Effort)
         for key, by_period in assembly.contributions.items()
         if isinstance(key, str)
     }
+    gas_price = _where_traded(problem, problem.gas_balance, per_quantity)
+    energy, congestion = _power_prices(problem, outcome.power_duals)
+    settlement, rent = settle(hooks, x, energy + congestion, gas_price, settings.mode)
+    pricing = Pricing(problem, x, outcome, settings.mode)
+    binding, unique = pricing.binding(), pricing.unique_gas_prices(gas_price)
     return Result(
         status="optimal" if outcome.exact and gap <= PROVEN else "feasible",
         method=outcome.method,
@@ -61,12 +68,16 @@ def tabulate(hooks: Hooks, outcome: Outcome, settings: Settings, effort: Effort)
         units={"flow": gas.flow_unit, "pressure": gas.pressure_unit, "quantity": gas.quantity_unit} if gas else {},
         step_h=assembly.horizon.step_h,
         violations=limit_table(audit.overloads(values) + imbalances(assembly) + hooks.violations, index),
-        binding=limit_table(audit.binding(problem, x), index),
+        binding=binding,
         costs=costs.rename_axis(columns="plugin"),
         totals=pd.DataFrame(totals, index).sort_index(axis=1).rename_axis(columns="total"),
         line_flow_mw=pd.DataFrame(values.line_flow.T, index, grid.branches if grid else labels((), "branch")),
-        power_price=pd.DataFrame(_power_prices(problem, outcome.power_duals).T, index, buses),
-        gas_price=pd.DataFrame(_where_traded(problem, problem.gas_balance, per_quantity).T, index, nodes),
+        power_price=pd.DataFrame((energy + congestion).T, index, buses),
+        power_price_congestion=pd.DataFrame(congestion.T, index, buses),
+        gas_price=pd.DataFrame(gas_price.T, index, nodes),
+        gas_price_is_unique=pd.DataFrame(unique.T, index, nodes),
+        settlement=settlement,
+        congestion_rent=rent,
         power_injection_mw=_injections(problem.power, x, buses, index),
         gas_injection=_injections(problem.gas, x, nodes, index),
         networks=network_tables(assembly),
@@ -75,17 +86,18 @@ def tabulate(hooks: Hooks, outcome: Outcome, settings: Settings, effort: Effort)
     )
 
 
-def _power_prices(problem: Problem, duals: Vector) -> Vector:
-    """The island's price, plus each row on injections weighted by how a load at the bus moves it."""
+def _power_prices(problem: Problem, duals: Vector) -> tuple[Vector, Vector]:
+    """The island's price; and each row on injections weighted by how a load at the bus moves it."""
     grid = problem.assembly.grid
     if grid is None:
-        return np.zeros((0, problem.periods))
+        return np.zeros((0, problem.periods)), np.zeros((0, problem.periods))
     rows = problem.power_balance.ravel()
-    prices = _where_traded(problem, rows, duals[rows])
+    energy, step_h = _where_traded(problem, rows, duals[rows]), problem.assembly.horizon.step_h
+    congestion = np.where(np.isnan(energy), math.nan, 0.0)
     for row, t, weights in problem.weighted_rows:
         if row < len(duals) and duals[row]:
-            prices[:, t] += duals[row] * weights
-    return np.asarray(prices / problem.assembly.horizon.step_h)
+            congestion[:, t] += duals[row] * weights
+    return energy / step_h, congestion / step_h
 
 
 def _gas_duals(problem: Problem, duals: Vector, settings: Settings) -> Vector:
@@ -101,7 +113,7 @@ def _gas_duals(problem: Problem, duals: Vector, settings: Settings) -> Vector:
 def _where_traded(problem: Problem, rows: Any, prices: Vector) -> Vector:
     """Prices by place and period. Where nothing in a balance can move, no more is to be had, so its price is NaN."""
     program = problem.program
-    empty = abs(program.rows.matrix[rows]) @ (program.lower < program.upper) == 0
+    empty = (abs(program.rows.matrix[: rows.max(initial=-1) + 1]) @ (program.lower < program.upper) == 0)[rows]
     return np.where(empty, math.nan, prices + 0.0).reshape(-1, problem.periods)
 
 

@@ -30,6 +30,22 @@ class Entry(NamedTuple):
     other_mw: Any
     held_mwh: Any
     held_gas: Any
+    costs: dict[int, list[Any]]
+
+
+class Party(NamedTuple):
+    """One row of the settlement. A plugin's own has no kind and no element."""
+
+    plugin: str
+    kind: str
+    element: Hashable
+
+
+class Attribution(NamedTuple):
+    kind: str
+    element: Hashable
+    variables: list[Any]
+    fixed_cost: list[float] | None
 
 
 @contextmanager
@@ -42,16 +58,17 @@ def entering(part: Part, role: str, element: Any, kind: str, other_mw: Any, *hel
         raise InputError(f'an account with the role {role!r} holds nothing. Give it the role "store".')
     if other_mw is not None and not (hasattr(other_mw, "__len__") and len(other_mw) == periods):
         raise InputError("other_mw of an account needs one amount per period.")
-    whole = part.power, part.gas
+    whole, outer = (part.power, part.gas), part.account_costs
+    part.account_costs = costs = dict[int, list[Any]]()
     part.power, part.gas = own = type(part.power)(periods), type(part.gas)(periods)
     try:
         yield
     finally:
-        part.power, part.gas = whole
+        (part.power, part.gas), part.account_costs = whole, outer
     for total, share in zip(whole, own, strict=True):
         for place, values in share.fixed.items():
             total.add_all(place, values)
         for at, terms in share.variable.items():
             total.variable.setdefault(at, []).extend(terms)
     account = Account(role, kind, element, None if kind and element is not None else part.name)
-    part.model.contribute(account, 0, Entry(part.name, *own, other_mw, *held))
+    part.model.contribute(account, 0, Entry(part.name, *own, other_mw, held[0], held[1], costs))

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from gridgas.core._model.accounts import Attribution
 from gridgas.core._model.labels import Description
 from gridgas.core._model.model import Model
 from gridgas.core._model.nonlinear.relations import Relations
@@ -65,6 +66,9 @@ class Part:
         self.relations = Relations(assembly, self)
         self.pairs: list[tuple[Any, Any]] = []
         self.probes: dict[tuple[int, int], Any] = {}  # By gas node and period: a variable at zero, for its dual.
+        self.bound_probes: list[tuple[Any, Any, int, float]] = []  # The same for a bound: its variable, side and value.
+        self.account_costs: dict[int, list[Any]] | None = None  # By period, those of the account that is open.
+        self.attributions: list[Attribution] = []
 
 
 class Assembly:
@@ -95,6 +99,7 @@ class Assembly:
         self.root.sums = pyo.Expression(pyo.Any)
         self.parts = {name: Part(self, name, plugins[name]) for name in sorted(plugins)}
         self._sums: list[tuple[Any, Callable[[], list[Any]]]] = []
+        self._bound_probes: dict[tuple[int, int], Any] = {}
         self._built: set[str] = set()
         self._building: list[str] = []
         self.availability, self.stating_availability = Availability(grid, horizon), True
@@ -131,6 +136,13 @@ class Assembly:
         placeholder = self.root.sums.add(len(self._sums), 0.0)
         self._sums.append((placeholder, terms))
         return placeholder
+
+    def bound_probe(self, part: Part, variable: Any, side: int, limit: float) -> Any:
+        """A variable at zero that moves with a bound when that is priced. Once all is built, plain zero will do."""
+        if (id(variable), side) not in self._bound_probes and self._building:
+            self._bound_probes[id(variable), side] = probe = self.root.probes.add()
+            part.bound_probes.append((probe, variable, side, limit))
+        return self._bound_probes[id(variable), side] if self._building else 0.0
 
     def _cut_off_notes(self, grid: DcGrid) -> Iterator[str]:
         """A note for each plugin that exchanges power with a dead bus."""

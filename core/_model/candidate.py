@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -127,6 +128,28 @@ class Candidate:
             raise InputError(f"the published table {name!r} is a {type(table).__name__}. Give a Series or a DataFrame.")
         self._hooks.published[self._part.name, name] = (table, unit)
 
+    def itemise(self, kind: str, mw: pd.DataFrame, buses: Iterable[int]) -> None:
+        """In `audit`, give elements their own rows of `result.settlement`, where they are too many for accounts.
+
+        `mw`, period by element, is part of what this plugin injects, and `buses` has the bus of each column.
+        """
+        model, hooks = self._part.model, self._hooks
+        hooks.require_final("itemise")
+        places = model.grid.buses.get_indexer(pd.Index(buses))
+        if not isinstance(mw, pd.DataFrame) or mw.shape != (len(model.periods), len(places)) or (places < 0).any():
+            raise InputError("itemise needs a DataFrame with a row for each period, and a bus for each of its columns.")
+        hooks.itemised.append((self._part.name, kind, mw, places))
+
+    def pay(self, element: Any, per_hour: Any, *, kind: str = "") -> None:
+        """In `audit`, pay an element, or with no `kind` a plugin, for a service. `per_hour` is money by period.
+
+        In `result.settlement` it goes from this plugin's `other_revenue` to the element's.
+        """
+        self._hooks.require_final("pay")
+        self._part.model._check_party(element, kind)
+        money = np.array(self._part.model._by_hour(per_hour, "per_hour"))
+        self._hooks.payments.append((self._part.name, kind, element, money))
+
     def _compiled(self, name: str, constraint: Any) -> tuple[Indices, Vector, float, float, float]:
         holder = pyo.Constraint(expr=constraint)
         holder.construct()
@@ -166,6 +189,8 @@ class Hooks:
         self.added: dict[tuple[Family, Any], int] = {}
         self.violations: list[tuple[Any, ...]] = []
         self.published: dict[tuple[str, str], tuple[Any, str]] = {}
+        self.itemised: list[tuple[str, str, pd.DataFrame, Indices]] = []
+        self.payments: list[tuple[str, str, Any, Vector]] = []
         self.refuse_edits = EditCheck(problem)
         self.duals: tuple[Vector, Vector] | None = None  # The leader's and the follower's, once they are final.
         self._explaining = False
@@ -195,6 +220,10 @@ class Hooks:
         self.refuse_edits()
         for part in self.problem.assembly.parts.values():
             part.relations.audit(Candidate(self, part, values))
+
+    def require_final(self, method: str) -> None:
+        if self._final is None:
+            raise InputError(f"{method} is for the final solution. Call it in audit.")
 
     def key(
         self, part: Part, name: str, element: Any, t: int | None, about: Description | None = None

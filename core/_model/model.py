@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from contextlib import AbstractContextManager
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import pyomo.environ as pyo
+from pyomo.core.base.var import VarData
 
-from gridgas.core._model.accounts import entering
+from gridgas.core._model.accounts import Attribution, entering
 from gridgas.core._model.end_condition import EndCondition, end_condition
 from gridgas.core._model.labels import Description, Display
 from gridgas.core._model.periods.availability import Availability, UnitLimits
@@ -168,6 +170,8 @@ class Model:
     def add_cost(self, t: int, per_hour: Any) -> None:
         """A cost to this plugin's level: linear, plus any positive multiples of single variables squared."""
         self._part.costs[self._period(t)].append(per_hour)
+        if self._part.account_costs is not None:
+            self._part.account_costs.setdefault(t, []).append(per_hour)
 
     def contribute(self, key: Hashable, t: int, amount: Any) -> None:
         """Add to a total that several plugins share. Totals with a text key appear in `result.totals`."""
@@ -215,6 +219,17 @@ class Model:
         if condition.shortfall is not None:
             self.physics(condition.shortfall)
         return constraint
+
+    def bound(self, variable: Any, side: str) -> Any:
+        """A variable's "min" or "max", as an expression for rows and costs that state that limit again.
+
+        The shadow price of the bound then counts them too, since easing it would ease them all.
+        """
+        if side not in ("min", "max"):
+            raise InputError(f'the side of a bound is {side!r}. Choose "min" or "max".')
+        if (limit := _scalar(variable, "bound").bounds[side == "max"]) is None:
+            raise InputError(f"{variable} has no {side}. Set its bounds before you ask for them.")
+        return limit + self._assembly.bound_probe(self._part, variable, 1 if side == "max" else -1, limit)
 
     # Relations that are not linear
 
@@ -289,8 +304,35 @@ class Model:
         "converter" no more energy. A "store" gives no more than it took and held at the start, as `held_mwh` or as the
         quantity `held_gas`; with neither, it must end with what it began with. `other_mw` is power, by period, that
         the element gives without injecting it here. Plugins that name the same role, kind and element share an account.
+        An element has its own row of `result.settlement`, with the costs that are added here or fall on its variables.
         """
         return entering(self._part, role, element, kind, other_mw, held_mwh, held_gas)
+
+    def attribute(
+        self, element: Hashable, variables: Iterable[Any], *, kind: str = "", fixed_cost: Profile | None = None
+    ) -> None:
+        """Settle these variables with an element, which other plugins may name too, or with no `kind` with a plugin.
+
+        Its row of `result.settlement` gets what this plugin injects through them, and any plugin's costs on them.
+        `fixed_cost` is the element's share, per hour, of the constants in this plugin's costs.
+        """
+        self._check_party(element, kind)
+        scalars = list(variables.values() if hasattr(variables, "values") else variables)
+        if strays := [each for each in scalars if not isinstance(each, VarData)]:
+            raise InputError(f"attribute takes single variables, such as block.x[t], not {strays[0]}.")
+        fixed = None if fixed_cost is None else self._by_hour(fixed_cost, "fixed_cost")
+        self._part.attributions.append(Attribution(kind, element, scalars, fixed))
+
+    def _check_party(self, element: Hashable, kind: str) -> None:
+        if not pd.api.types.is_hashable(element) or not (kind or element in self.plugins):
+            raise InputError(f"{element!r} is not a plugin's name. For an element, give its label and its kind.")
+
+    def _by_hour(self, money: Any, field: str) -> list[float]:
+        """A number, or one for each of these periods."""
+        amounts = [money] * len(self.periods) if isinstance(money, Real) else list(money)
+        if len(amounts) != len(self.periods):
+            raise InputError(f"{field} has {len(amounts)} values. Give one number, or one for each of model.periods.")
+        return [float(amount) for amount in amounts]
 
     def _stated(self, method: str, kind: str, element: Hashable) -> Availability:
         if not self._assembly.stating_availability:

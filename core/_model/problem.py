@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -51,6 +51,15 @@ class Variable:
     start: int
 
 
+class BoundProbes(NamedTuple):
+    """Columns at zero, each of which moves with another column's bound: its side, 1 for the upper, and its value."""
+
+    probes: Indices
+    columns: Indices
+    sides: Vector
+    limits: Vector
+
+
 class Problem:
     """The whole system as matrices. Each row has a `Tag`."""
 
@@ -78,9 +87,9 @@ class Problem:
         for part in parts:
             with blaming(part.name):
                 sections.append(self._constraints(part))
-                self.power[part.name] = self._injected(part.power, "an injection of power")
-                self.gas[part.name] = self._injected(part.gas, "an injection of gas")
-                self.costs[part.name] = self._cost(part)
+                self.power[part.name], self.gas[part.name], self.costs[part.name] = self.contributions_of(part)
+                for attribution in part.attributions:
+                    self.columns(attribution.variables)  # Refuses a stray variable now, and not after the solve.
                 part.relations.check_ranges()
                 curves += [(*self.columns(curve[:2]), curve.scale) for curve in part.relations.curves]
                 pairs += [self.columns(pair) for pair in part.pairs]
@@ -107,6 +116,7 @@ class Problem:
         # For each added row on bus injections: its position, its period and each bus's weight, which prices need.
         self.weighted_rows: list[tuple[int, int, Vector]] = []
         self.approximate = False  # Whether a plugin has added a row that may cut off true solutions.
+        self.kept_periods = self.periods  # Those that are settled. A rolling window's look-ahead is not.
 
     @property
     def follower_rows(self) -> Mask:
@@ -141,6 +151,13 @@ class Problem:
         return np.array(found, np.intp).reshape(-1, 2)
 
     @cached_property
+    def bound_probes(self) -> BoundProbes:
+        read = [each for part in self.assembly.parts.values() for each in part.bound_probes]
+        probes, variables, sides, limits = zip(*read, strict=True) if read else [()] * 4
+        columns = (np.array(self.columns(scalars), np.intp) for scalars in (probes, variables))
+        return BoundProbes(next(columns), next(columns), np.array(sides, float), np.array(limits, float))
+
+    @cached_property
     def column_periods(self) -> Indices:
         """Each column's period, or -1. One that a nonlinear relation adds takes the latest of its variables."""
         period = np.full(self.width, -1)
@@ -149,6 +166,7 @@ class Problem:
                 found = [variable.family.locate(key)[1] for key in variable.keys]
                 period[variable.start : variable.start + len(found)] = found
         period[self.probes[:, 0]] = self.probes[:, 1] % self.periods
+        period[self.bound_probes.probes] = period[self.bound_probes.columns]
         for part in self.assembly.parts.values():
             for variable, sources in part.relations.derived:
                 period[self._column[id(variable)]] = period[self.columns(sources)].max()
@@ -200,6 +218,11 @@ class Problem:
             )
         return columns, values, low - constant, high - constant, constant
 
+    def contributions_of(self, part: Part) -> tuple[Injected, Injected, tuple[Affine, sp.csr_array]]:
+        """A plugin's injections of power and of gas, and its costs by period: linear, and on the squares."""
+        power = self._injected(part.power, "an injection of power")
+        return power, self._injected(part.gas, "an injection of gas"), self._cost(part)
+
     def _family(self, part: Part, component: Any) -> Family:
         name = component.getname(fully_qualified=True, relative_to=part.block)
         assembly = self.assembly
@@ -218,6 +241,7 @@ class Problem:
         refuse_unread(part)
         groups = [(self._family(part, var), list(members), list(members.values())) for var, members in declared]
         unnamed = [*(variable for variable, _ in part.relations.derived), *part.probes.values()]
+        unnamed += [probe for probe, *_ in part.bound_probes]
         groups.append((Family(part.name, "", part.follower, physics=True), list(range(len(unnamed))), unnamed))
         bounds = []
         for family, keys, scalars in groups:

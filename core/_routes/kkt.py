@@ -103,6 +103,8 @@ class Conditions:
         )
         stationarity.eliminate_zeros()
         gradient = cost.linear[own] / self._money
+        self._definitions = len(program.rows) + np.arange(len(unequal))
+        self._billed = settings.mode == "nodal_pricing"
         program = program.with_rows(definitions, side, side).with_rows(stationarity, gradient, gradient)
         self._stationarity = np.full(base.columns, -1)
         self._stationarity[own] = np.arange(len(program.rows) - len(own), len(program.rows))
@@ -116,7 +118,7 @@ class Conditions:
         self._rows, self._retired = list(range(len(source.rows))), len(source.rows.retired)
         self.leader_cost = problem.leader_cost.padded(program.columns)
         self.follower_cost = cost.padded(program.columns)
-        if settings.mode == "nodal_pricing":
+        if self._billed:
             self.leader_cost += self._bill()
 
     def lift(self, x: Vector) -> Vector:
@@ -137,6 +139,25 @@ class Conditions:
         change = sp.csr_array((bending, (self._stationarity[curves.base], curves.base)), shape=rows.matrix.shape)
         shift = change @ z
         return replace(program, rows=Rows(rows.matrix + change, rows.lower + shift, rows.upper + shift), separate=None)
+
+    def around(self, z: Vector) -> Program:
+        """The program that prices z: to second order, with every row that the problem has by now."""
+        self._catch_up()
+        return self.to_second_order(self.program, z)
+
+    def shifted(self, shifts: sp.csr_array, z: Vector) -> tuple[sp.csr_array, Vector]:
+        """Shifts of the problem's row and column limits as shifts of this program's, and what each adds to the bill.
+
+        A limit of the follower is here twice, as itself and in its slack, and the bill has it times its multiplier.
+        """
+        unequal, rows, width = self._unequal, len(self.program.rows), self._problem.width
+        places = rows + self.program.columns
+        same = select(np.r_[self._rows, rows + np.arange(width)].astype(np.intp), places)
+        of_bound = len(self._rows) + unequal.matrix.indices[unequal.matrix.indptr[:-1]]
+        stated = select(np.where(unequal.origin == BOUND, of_bound, unequal.origin), shifts.shape[1], unequal.sign)
+        eased = sp.csr_array(shifts @ stated.T).minimum(0) @ sp.diags_array(self._unequal_scale)
+        bill = -self._money * (eased @ z[self._multipliers]) * self._billed
+        return sp.csr_array(shifts @ same + eased @ select(self._definitions, places)), bill
 
     def follower_duals(self, z: Vector) -> Vector:
         """The multipliers of the problem's rows, in the follower's own units."""
@@ -162,11 +183,15 @@ class Conditions:
             self._source.separate(z[: self._problem.width])
         if len(rows.retired) > self._retired or any(tag.family.follower for tag in rows.tags[known:]):
             raise Outdated
-        for row in range(known, len(rows)):
+        self._catch_up()
+        return len(rows) > known
+
+    def _catch_up(self) -> None:
+        rows = self._source.rows
+        for row in range(len(self._rows), len(rows)):
             entries = slice(*rows.matrix.indptr[row : row + 2])
             columns, values = rows.matrix.indices[entries], rows.matrix.data[entries]
             self._rows.append(self.program.rows.add(columns, values, rows.lower[row], rows.upper[row]))
-        return len(rows) > known
 
     def _price_range(self, settings: Settings) -> tuple[Vector, Vector]:
         """Bounds on the equalities' multipliers: the floor and cap, at the nodes where the leader trades."""

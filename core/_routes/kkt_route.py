@@ -12,7 +12,7 @@ from gridgas.core._model.problem import Problem
 from gridgas.core._model.structure import coupling
 from gridgas.core._routes.follower import Response, respond
 from gridgas.core._routes.kkt import Conditions, Outdated
-from gridgas.core._routes.outcome import Outcome
+from gridgas.core._routes.outcome import Game, Outcome
 from gridgas.core._routes.prices import ROUGH_PRICES
 from gridgas.core._routes.settings import Settings
 from gridgas.core._solver.effort import Effort, OutOfTime, relative_gap
@@ -103,7 +103,8 @@ def _exact(
         )
     gap = ranked.gap if complete else relative_gap(ranked.first.point.value, joint.bound if joint else -math.inf)
     duals = conditions.leader_duals(ranked.first.point.row_dual)
-    return Outcome("kkt", ranked.x[: problem.width], gap, duals, conditions.follower_duals(ranked.x), exact=complete)
+    game, gas_duals = Game(conditions, ranked.x, ranked.first.point.row_dual), conditions.follower_duals(ranked.x)
+    return Outcome("kkt", ranked.x[: problem.width], gap, duals, gas_duals, exact=complete, game=game)
 
 
 def _iterated(
@@ -157,7 +158,11 @@ def _iterated(
         problem.assembly.notes.append(note)
         if not checked:
             problem.assembly.notes.append(ROUGH_PRICES)
-    return Outcome("kkt", point.x[: problem.width], gap, duals, conditions.follower_duals(point.x), exact=False)
+    game, gas_duals = (
+        Game(conditions, point.x, row_dual[: len(conditions.program.rows)]),
+        conditions.follower_duals(point.x),
+    )
+    return Outcome("kkt", point.x[: problem.width], gap, duals, gas_duals, exact=False, game=game)
 
 
 def _bare_response(

@@ -3,8 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
+from gridgas.core._routes.kkt import Conditions
 from gridgas.networks._checks import Vector
+
+
+class Game(NamedTuple):
+    """The single-level program that a leader who feels the follower has solved, with its solution and duals."""
+
+    conditions: Conditions
+    z: Vector
+    row_dual: Vector
 
 
 @dataclass(frozen=True)
@@ -18,3 +28,4 @@ class Outcome:
     gas_duals: Vector
     follower_alone: float | None = None
     exact: bool = True
+    game: Game | None = None

@@ -198,6 +198,12 @@ class Commitment(Plugin):
 def _contribute(model: Model, rules: Rules, status: Status) -> None:
     """Take a unit that is off out of what `Generators` counts for it, which is nothing already while it is out."""
     reserving, fixed_cost = gives_reserve(model, rules.label), rules.unit.cost[0]
+    model.attribute(
+        rules.label,
+        [*status.on, *status.start, *status.stop],
+        kind="unit",
+        fixed_cost=[-fixed_cost * live for live in rules.in_service],
+    )
     for t in model.periods:
         if rules.in_service[t]:
             off = 1 - status.on[t]

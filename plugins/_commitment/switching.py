@@ -52,6 +52,7 @@ def add_switching_costs(block: Any, rules: Rules, status: Status) -> list[Any]:
     costs: list[Any] = [coldest * start[t] + rules.shutdown_cost * stop[t] for t in model.periods]
     for stopped, savings in _savings(rules).items():
         matched = [block.warm_start.add() for _ in savings]
+        model.attribute(rules.label, matched, kind="unit")
         block.matching.add(pyo.quicksum(matched) <= (1 if stopped is None else stop[stopped]))
         for (t, saving), match in zip(savings, matched, strict=True):
             matches[t].append(match)

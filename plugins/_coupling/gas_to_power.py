@@ -64,6 +64,8 @@ class GasToPower(Plugin):
         block.fuel = pyo.Constraint(model.periods)
         model.describe(block.flow, "gas burnt", gas.flow_unit)
         model.physics(block.fuel)
+        if unit in units:
+            model.attribute(unit, block.flow, kind="unit")
         gain = self._declared_gain(model, block.curve) if unit in units else 1.0
         with model.account("converter", other_mw=p_mw if gain == 1 else [mw / gain for mw in p_mw]):
             model.inject_gas(self.node, model.periods, [-flow for flow in block.flow.values()])
@@ -118,6 +120,7 @@ class GasToPower(Plugin):
         max_mw = model.unit_limits(unit).max_mw
         if self.max_per_day is not None:
             block.unfuelled_mw = pyo.Var(model.periods, bounds=(0, None))
+            model.attribute(unit, block.unfuelled_mw, kind="unit")
             block.fuelled = pyo.Constraint(pyo.RangeSet(0, max(map(len, block.allowed_mw))), model.periods)
             model.describe(block.fuelled, "reserve with no fuel", "MW", kind=f"{self.name}, limit", listed=False)
         for t in model.periods:

@@ -28,7 +28,8 @@ class Compressors(Plugin):
 
     def build(self, block: Any, model: Model) -> None:
         network = model.block("pipes").network
-        add_stations(block, network, "compressor")
+        with model.account("link"):
+            add_stations(block, network, "compressor")
         for station in network.stations("compressor"):
             if not (station.p_mw or station.mw_per_flow or _draws_its_power(station)):
                 continue

@@ -36,10 +36,11 @@ class Pipes(Plugin):
         if idle:
             model.note('Without the plugin "compressors", the compressors carry no gas.')
         block.network = network = Hydraulics(model, reduced(gas, idle), model.inject_gas)
-        network.add_pipes(block)
-        if network.stations("regulator"):
-            block.regulators = pyo.Block()
-            add_stations(block.regulators, network, "regulator")
+        with model.account("link"):
+            network.add_pipes(block)
+            if network.stations("regulator"):
+                block.regulators = pyo.Block()
+                add_stations(block.regulators, network, "regulator")
 
     def audit(self, block: Any, model: Model, solution: Candidate) -> None:
         gas, state = model.gas, recomputed(model, solution)

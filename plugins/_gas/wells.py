@@ -52,6 +52,7 @@ class Wells(Plugin):
             buys = well.takes_surplus or min(low) < 0
             with nullcontext() if buys else model.account("supply", name, kind="well"):
                 model.inject_gas(well.node, model.periods, [block.flow[name, t] for t in model.periods])
+            model.attribute(name, _variables(block, model, name), kind="well")
             for t, price in enumerate(prices[name]):
                 flow = block.flow[name, t]
                 flow.bounds = (low[t], finite(high[t]))
@@ -84,3 +85,11 @@ class Wells(Plugin):
                     f"Well {name!r} takes a surplus of gas, and does not pay for it. To make it a buyer at its price, "
                     "give it a negative min_flow."
                 )
+
+
+def _variables(block: Any, model: Model, name: Any) -> list[Any]:
+    """All that bear one well's costs."""
+    well = model.gas.wells[name]
+    found = [block.flow[name, t] for t in model.periods]
+    found += [block.billed[name, t] for t in model.periods if well.takes_surplus]
+    return found + [block.above_step[name, at, t] for at in range(len(well.price_steps)) for t in model.periods]

@@ -68,10 +68,14 @@ class Battery(Plugin):
         charge, discharge, level = block.charge_mw[t], block.discharge_mw[t], block.energy_mwh[t]
         (inward, outward), (inflow, spill) = self._efficiencies(model), block.inflow_and_spill[t]
         if direction == "down":
-            space_mw = (self.capacity_mwh - level) / model.step_h + inflow - spill
-            return [charge.ub - charge + discharge, discharge + (space_mw - discharge / outward) / inward]
-        spare_mw = (level - self.min_mwh) / model.step_h + spill
-        limits = [discharge.ub - discharge + charge, charge + outward * (spare_mw - inward * charge)]
+            most = model.bound(charge, "max")
+            space_mw = (model.bound(level, "max") - level) / model.step_h + inflow - spill
+            return [
+                most - charge + discharge,
+                discharge + (space_mw - discharge / outward) / inward,
+            ]
+        spare_mw = (level - model.bound(level, "min")) / model.step_h + spill
+        limits = [model.bound(discharge, "max") - discharge + charge, charge + outward * (spare_mw - inward * charge)]
         # A store that leaks may need some of its charging just to stay at its minimum.
         return [*limits, spare_mw / inward] if self.loss_per_h and self.min_mwh else limits
 

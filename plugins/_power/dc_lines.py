@@ -45,7 +45,7 @@ class DcLines(Plugin):
                 with model.account("link", index, kind="DC line"):
                     model.inject_power(line.sending_bus, t, -at_sending)
                     model.inject_power(line.receiving_bus, t, -at_receiving)
-                model.add_cost(t, c0 + c1 * sent + (c2 * block.p_mw[index, t] ** 2 if c2 else 0))
+                    model.add_cost(t, c0 + c1 * sent + (c2 * block.p_mw[index, t] ** 2 if c2 else 0))
 
         if curved := [index for index, line in lines.items() if line.segments]:
             block.piecewise_cost = pyo.Var(curved, model.periods)
@@ -53,6 +53,7 @@ class DcLines(Plugin):
             model.physics(block.piecewise_cost, block.cost_curve)
             for (index, t), cost in block.piecewise_cost.items():
                 model.add_cost(t, cost)
+                model.attribute(index, [cost], kind="DC line")
                 for slope, intercept in lines[index].segments:
                     block.cost_curve.add(cost >= slope * lines[index].direction * block.p_mw[index, t] + intercept)
 

@@ -13,7 +13,7 @@ from gridgas.core import ByUnit, Candidate, InputError, Model, Plugin, Profile, 
 from gridgas.plugins._commitment.commitment import Commitment
 from gridgas.plugins._fields import finite, idle_units, index_set, profiles, table_and_index, unit_numbers
 from gridgas.plugins._power.departures import note_default_minimums
-from gridgas.plugins._units import beyond, gives_reserve
+from gridgas.plugins._units import beyond, easing_mw, gives_reserve
 
 EXTRA_COLUMNS = (
     "ramp_mw_per_h",
@@ -67,11 +67,7 @@ class Generators(Plugin):
         self._add_output(block, model)
         self._add_ramps(block, model)
         self._add_costs(block, model)
-        limits = [model.unit_limits(label) for label in block.reserving]
-        for t in model.periods:
-            output = pyo.quicksum(block.output[label][t] for label in block.reserving)
-            model.contribute("reserve_up_mw", t, sum(each.max_mw[t] for each in limits) - output)
-            model.contribute("reserve_down_mw", t, output - sum(each.min_mw[t] for each in limits))
+        self._add_spare_capacity(block, model)
 
     def audit(self, block: Any, model: Model, solution: Candidate) -> None:
         _list_breaches(block, model, solution)
@@ -133,6 +129,10 @@ class Generators(Plugin):
             block.piecewise_cost = pyo.Var(index_set(block.piecewise), model.periods)
             block.segments = pyo.ConstraintList()
             model.physics(block.segments)
+        for label, unit in units.items():
+            curve = [block.piecewise_cost[label, t] for t in model.periods] if label in block.piecewise else []
+            fixed = [unit.cost[0] * each for each in live[label]] if unit.cost[0] else None
+            model.attribute(label, p[label] + curve, kind="unit", fixed_cost=fixed)
         for t in model.periods:
             prices = ((label, bids[label][t] if label in bids else unit.cost[1]) for label, unit in units.items())
             model.add_cost(t, sum(unit.cost[0] for label, unit in units.items() if live[label][t]))
@@ -142,6 +142,18 @@ class Generators(Plugin):
             for label in (label for label in block.piecewise if label not in block.committed):
                 for slope, intercept in units[label].segments if live[label][t] else [(0.0, 0.0)]:
                     block.segments.add(block.piecewise_cost[label, t] >= slope * p[label][t] + intercept)
+
+    def _add_spare_capacity(self, block: Any, model: Model) -> None:
+        limits = [model.unit_limits(label) for label in block.reserving]
+        required = any(hasattr(plugin, "up_mw") for plugin in model.plugins.values())
+        for t in model.periods:
+            output = pyo.quicksum(block.output[label][t] for label in block.reserving)
+            most, least = sum(each.max_mw[t] for each in limits), sum(each.min_mw[t] for each in limits)
+            if required:  # Otherwise no row reads these totals.
+                most += pyo.quicksum(easing_mw(model, label, t, "max") for label in block.reserving)
+                least += pyo.quicksum(easing_mw(model, label, t, "min") for label in block.reserving)
+            model.contribute("reserve_up_mw", t, most - output)
+            model.contribute("reserve_down_mw", t, output - least)
 
     def _bids(self, model: Model) -> dict[Any, list[float]]:
         given = self._profiles(model, "bid")

@@ -38,11 +38,11 @@ class LineLimits(Plugin):
 
     def refine(self, block: Any, model: Model, candidate: Candidate) -> None:
         most = max(ROWS_PER_PERIOD, len(block.ptdf) // (5 * len(model.periods)))
-        for grid, at, t, weights in overloads(model, candidate.line_flow_mw, block.ptdf, most):
-            limits = grid.flow_min_mw[at], grid.flow_max_mw[at]
-            candidate.limit_injections("flow", grid.branches[at], t, weights, *limits, offset=grid.shift_mw[at])
+        _add_rows(candidate, overloads(model, candidate.line_flow_mw, block.ptdf, most))
 
     def audit(self, block: Any, model: Model, solution: Candidate) -> None:
+        # A branch may reach its limit and never pass it. It binds all the same, and may share another's price.
+        _add_rows(solution, overloads(model, solution.line_flow_mw, block.ptdf, len(model.grid.branches), reached=True))
         given = self._ratings(model)
         rated = [at for at, label in enumerate(model.grid.branches) if label in given]
         note_default_ratings(model, solution)
@@ -56,13 +56,22 @@ class LineLimits(Plugin):
         return profiles(self.rating_mw, dict.fromkeys(model.grid.branches), "rating_mw", "branch", idle_branches(model))
 
 
-def overloads(model: Model, flow_mw: Any, ptdf: dict[Any, Any], most: int) -> Iterator[tuple[DcGrid, int, int, Any]]:
+def _add_rows(candidate: Candidate, branches: Iterator[tuple[DcGrid, int, int, Any]]) -> None:
+    for grid, at, t, weights in branches:
+        limits = grid.flow_min_mw[at], grid.flow_max_mw[at]
+        candidate.limit_injections("flow", grid.branches[at], t, weights, *limits, offset=grid.shift_mw[at])
+
+
+def overloads(
+    model: Model, flow_mw: Any, ptdf: dict[Any, Any], most: int, *, reached: bool = False
+) -> Iterator[tuple[DcGrid, int, int, Any]]:
     """Up to `most` in each period: its grid, the branch's position, the period, and the branch's row of the PTDF.
 
-    `ptdf` keeps the rows that have been computed so far.
+    `ptdf` keeps the rows that have been computed so far. With `reached`, it is the branches that are just at a limit.
     """
     for grid, periods in periods_by_grid(model).items():
-        broken = worst_by_period(excess_mw(grid, flow_mw[:, periods]), grid.rating_mw, most)
+        excess = excess_mw(grid, flow_mw[:, periods])
+        broken = worst_by_period(just_reached(excess, flow_mw[:, periods]) if reached else excess, grid.rating_mw, most)
         topology = grid.in_service.tobytes()
         new = sorted({at for at, _ in broken if (topology, at) not in ptdf})
         ptdf.update(zip(((topology, at) for at in new), grid.ptdf_rows(new) if new else (), strict=True))
@@ -72,6 +81,11 @@ def overloads(model: Model, flow_mw: Any, ptdf: dict[Any, Any], most: int) -> It
 def excess_mw(grid: DcGrid, flow_mw: Any) -> Any:
     """By branch and period, how far the flow is beyond the nearer of its limits."""
     return np.maximum(flow_mw - grid.flow_max_mw[:, None], grid.flow_min_mw[:, None] - flow_mw)
+
+
+def just_reached(excess: Any, flow_mw: Any) -> Any:
+    """1 where a flow other than zero is at its limit, and 0 elsewhere."""
+    return 1.0 * ((np.abs(excess) <= TOLERANCE_MW) & (np.abs(flow_mw) > TOLERANCE_MW))
 
 
 def worst_by_period(excess: Any, rating: Any, most: int) -> list[tuple[int, int]]:

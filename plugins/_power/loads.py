@@ -53,6 +53,12 @@ class Loads(Plugin):
         for name in ("unserved_mw", "sgen_mw", "storage_mw"):
             if not (table := getattr(block, name)).empty:
                 solution.publish(name, table, "MW")
+        loads, sgens = model.grid.loads, _fixed_sgens(model)
+        set_mw = np.tile((sgens["p_mw"] * sgens["scaling"]).to_numpy(float), (len(model.periods), 1))
+        set_mw[:, sgens.index.get_indexer(block.sgen_mw.columns)] = block.sgen_mw.to_numpy(float)
+        for kind, rows, mw in (("load", loads, -block.by_load.T), ("sgen", sgens, set_mw)):
+            live = block.live[model.grid.buses.get_indexer(rows["bus"])].T
+            solution.itemise(kind, pd.DataFrame(mw * live, columns=rows.index), rows["bus"])
 
     def carry(self, block: Any, model: Model, t: int) -> Any:
         return block.stores.after(t)
@@ -63,6 +69,7 @@ class Loads(Plugin):
         for view, periods in periods_by_grid(model).items():
             # A bus that is cut off by branches that are out has no load.
             live[np.ix_(np.flatnonzero(view.dead & ~grid.dead), np.array(periods, np.intp))] = False
+        block.live = live
         block.sgen_mw, change_mw = fixed_sgen_mw(model, self.sgen_mw, live)
         block.stores = stores = FixedStores(model, self.storage_mw, live, dark)
         block.storage_mw = stores.drawn_mw
@@ -103,6 +110,12 @@ class Loads(Plugin):
             for load, profile in value.items()
             if known(load, among, field, "fixed load") in loads
         ]
+
+
+def _fixed_sgens(model: Model) -> pd.DataFrame:
+    grid, rows = model.grid, model.grid.net.sgen
+    fixed = np.array([("sgen", index) not in grid.units for index in rows.index.tolist()], bool)
+    return rows.loc[fixed & rows["in_service"].astype(bool) & rows["bus"].isin(grid.buses), ["bus", "p_mw", "scaling"]]
 
 
 def _dark_buses(model: Model) -> Any:

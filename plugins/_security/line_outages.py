@@ -17,7 +17,7 @@ from gridgas.core import (
 )
 from gridgas.networks import DcGrid
 from gridgas.plugins._fields import idle_branches, keep_iterators, periods_by_grid, selection
-from gridgas.plugins._power.line_limits import worst_by_period
+from gridgas.plugins._power.line_limits import just_reached, worst_by_period
 
 ROWS_PER_PERIOD = 40
 CHUNK = 256
@@ -67,20 +67,15 @@ class LineOutages(Plugin):
     def refine(self, block: Any, model: Model, candidate: Candidate) -> None:
         for screen in block.screens:
             excess, _, cause = screen.worst_outages(candidate.line_flow_mw, block.room)
-            worst = worst_by_period(excess, screen.rating_mw, ROWS_PER_PERIOD)
-            broken = [(at, int(cause[at, column]), screen.periods[column]) for at, column in worst]
-            screen.find_weights({(at, lost) for at, lost, _ in broken})
-            for at, lost, t in broken:
-                (row, offset), limit = screen.weights[at, lost], screen.limit(at, lost)
-                candidate.limit_injections(
-                    "flow_after_outage", _pair(model, at, lost), t, row, -limit, limit, offset=offset
-                )
+            _add_rows(model, candidate, screen, worst_by_period(excess, screen.rating_mw, ROWS_PER_PERIOD), cause)
 
     def audit(self, block: Any, model: Model, solution: Candidate) -> None:
         grid, worst_mw = model.grid, solution.line_flow_mw.copy()
         for screen in block.screens:
             excess, flow, cause = screen.worst_outages(solution.line_flow_mw, block.room, exact=True)
             worst_mw[:, screen.periods] = flow
+            reached = worst_by_period(just_reached(excess, flow), screen.rating_mw, len(grid.branches))
+            _add_rows(model, solution, screen, reached, cause)  # These bind, even if no candidate broke them.
             for at, column in zip(*np.nonzero(excess > 1e-6 * (10 + screen.rating_mw[:, None])), strict=True):
                 mw, lost, t = flow[at, column], cause[at, column], screen.periods[column]
                 limit = np.sign(mw) * screen.limit(at, lost)
@@ -154,6 +149,15 @@ class _Screen:
     def limit(self, at: int, lost: int) -> float:
         """A branch that loses one of its own circuits loses that share of its rating."""
         return float(self.rating_mw[at] * (1 - (at == lost) / self.grid.circuits[at]))
+
+
+def _add_rows(model: Model, candidate: Candidate, screen: _Screen, places: list[tuple[int, int]], cause: Any) -> None:
+    """Limit each of these branches, in each of these of the screen's periods, after the outage that is worst for it."""
+    rows = [(at, int(cause[at, column]), screen.periods[column]) for at, column in places]
+    screen.find_weights({(at, lost) for at, lost, _ in rows})
+    for at, lost, t in rows:
+        (row, offset), limit = screen.weights[at, lost], screen.limit(at, lost)
+        candidate.limit_injections("flow_after_outage", _pair(model, at, lost), t, row, -limit, limit, offset=offset)
 
 
 def _pair(model: Model, at: int, lost: int) -> str:

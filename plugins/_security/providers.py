@@ -43,6 +43,11 @@ def providers(model: Model, direction: str) -> dict[Any, Provider]:
     return found
 
 
+def kind_of(model: Model, provider: Any) -> str:
+    """Its kind in the settlement, where a plugin has none."""
+    return "" if provider in model.plugins else "unit"
+
+
 def add_shared_limits(
     block: Any, model: Model, direction: str, everyone: dict[Any, Provider], takers: list[tuple[bool, list[Any]]]
 ) -> None:

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 
 from gridgas.core import Candidate, InputError, Model, Plugin, Profile, UnitLabel, register
 from gridgas.plugins._fields import finite, idle_units, index_set, keep_iterators, periods_by_grid, profiles, selection
-from gridgas.plugins._security.providers import Provider, add_shared_limits, providers
+from gridgas.plugins._security.providers import Provider, add_shared_limits, kind_of, providers
 from gridgas.plugins._units import beyond
 
 
@@ -69,6 +69,9 @@ class ReserveProduct(Plugin):
             for offer in (offer for offer in offers if held > required and offer.value):
                 offer.set_value(offer.value * required / held, skip_validation=True)
         offered = [[block.offered_mw[label, t].value for label in block.bids] for t in model.periods]
+        for at, label in enumerate(block.bids if any(price) else ()):
+            paid = [price[t] / model.step_h * offered[t][at] for t in model.periods]
+            solution.pay(label, paid, kind=kind_of(model, label))
         labels = pd.Index(list(block.bids), tupleize_cols=False)
         solution.publish("offered_mw", pd.DataFrame(offered, model.periods, labels, dtype=float), "MW")
         if self is (alike := self._alike(model))[-1]:
@@ -122,6 +125,7 @@ class ReserveProduct(Plugin):
         reached = self._buses_with_load(model)
         for label, bid in block.bids.items():
             provider = everyone[label]
+            model.attribute(label, [block.offered_mw[label, t] for t in model.periods], kind=kind_of(model, label))
             most = None if self.minutes is None else finite(provider.ramp_mw_per_h * minutes / 60)
             for t in model.periods:
                 offer = block.offered_mw[label, t]
