@@ -11,15 +11,16 @@ import scipy.sparse as sp
 
 from gridgas.core._answer.binding import Binding
 from gridgas.core._answer.dual_ranges import DualSet, Range
-from gridgas.core._answer.duals import Duals, duals_at
+from gridgas.core._answer.duals import duals_at
 from gridgas.core._model.problem import Problem
 from gridgas.core._model.structure import coupling
 from gridgas.core._routes.outcome import Outcome
+from gridgas.core._routes.prices import ROUGH_PRICES
 from gridgas.core._solver.limits import PROVEN, ZERO
 from gridgas.core._solver.program import select
 from gridgas.networks._checks import Mask, Vector
 
-MISSING = "Some shadow prices could not be confirmed at this schedule, and are NaN. Solve again with the limit eased."
+MISSING = "Some shadow prices are NaN, since no duals were found that fit this schedule. Solve with the limit eased."
 ROUGH = (
     "Shadow prices come from a linearisation that has not quite settled, so they may be several percent off. "
     "Check one that matters by solving again with the limit eased."
@@ -125,7 +126,7 @@ class Pricing:
         if (game := self._outcome.game) is None:
             return _unknown(shifts.shape[0])
         conditions, z = game.conditions, np.r_[self._x, game.z[len(self._x) :]]
-        duals: Duals = duals_at(conditions.around(z), conditions.leader_cost, z, game.row_dual)
+        duals = duals_at(conditions.around(z), conditions.cost_near(z), z, game.row_dual)
         if not duals.confirmed:
             return _unknown(shifts.shape[0])
         shifts, billed = conditions.shifted(shifts, z)
@@ -135,7 +136,7 @@ class Pricing:
     def _savings(self, duals: DualSet | None, shifts: sp.csr_array) -> Range:
         if duals is None or not (duals.duals.confirmed or duals.duals.curves):
             return _unknown(shifts.shape[0])
-        if shifts.shape[0] and not duals.duals.confirmed:
+        if shifts.shape[0] and not duals.duals.confirmed and ROUGH_PRICES not in self._notes:
             self._notes.append(ROUGH)
         return duals.savings(shifts)
 

@@ -131,14 +131,24 @@ class Conditions:
 
     def to_second_order(self, program: Program, z: Vector) -> Program:
         """A snapshot in which stationarity follows the curves' slopes near z, so that flows move gas prices."""
-        curves, rows = self._base.curves, program.rows
+        (columns, bending), rows = self._bending(z), program.rows
+        change = sp.csr_array((bending, (self._stationarity[columns], columns)), shape=rows.matrix.shape)
+        shift = change @ z
+        return replace(program, rows=Rows(rows.matrix + change, rows.lower + shift, rows.upper + shift), separate=None)
+
+    def cost_near(self, z: Vector) -> Objective:
+        """The leader's cost to go with that. The bill counts each tangent's constant, which moves with the flow."""
+        (columns, bending), cost = self._bending(z), self.leader_cost
+        change = np.bincount(columns, -self._money * z[columns] * bending * self._billed, len(z))
+        return Objective(cost.linear + change, cost.quadratic, cost.constant - float(change @ z))
+
+    def _bending(self, z: Vector) -> tuple[Indices, Vector]:
+        """Each curve's variable, and how fast the tangent's term in its stationarity changes as it moves."""
+        curves = self._base.curves
         curves = curves[self._mine[curves.base] & self._mine[curves.square]]
         tangents = np.flatnonzero(self._equal.origin == TANGENT)
         multiplier = (z[self._prices[tangents]] * self._equal_scale[tangents]) @ self._equal.matrix[tangents]
-        bending = -multiplier[curves.square] * curves.shapes.curvature(curves.argument(z)) / curves.scale**2
-        change = sp.csr_array((bending, (self._stationarity[curves.base], curves.base)), shape=rows.matrix.shape)
-        shift = change @ z
-        return replace(program, rows=Rows(rows.matrix + change, rows.lower + shift, rows.upper + shift), separate=None)
+        return curves.base, -multiplier[curves.square] * curves.shapes.curvature(curves.argument(z)) / curves.scale**2
 
     def around(self, z: Vector) -> Program:
         """The program that prices z: to second order, with every row that the problem has by now."""

@@ -191,7 +191,7 @@ def _leader_prices(conditions: Conditions, point: Point, effort: Effort) -> tupl
 
     The point's own duals would not do, since its curves were pinned.
     """
-    cost, kkt = conditions.leader_cost, chosen(conditions.program, point.x)
+    cost, kkt = conditions.cost_near(point.x), chosen(conditions.program, point.x)
     near = conditions.to_second_order(_pinned(kkt, point.x, PRICING_ROOM), point.x)
     tangent, costs = linearised(near, point.x, cost.linear, FIRST_PENALTY * max(cost.size(point.x), 1.0))
     try:

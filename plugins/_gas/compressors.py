@@ -28,8 +28,7 @@ class Compressors(Plugin):
 
     def build(self, block: Any, model: Model) -> None:
         network = model.block("pipes").network
-        with model.account("link"):
-            add_stations(block, network, "compressor")
+        add_stations(block, network, "compressor")
         for station in network.stations("compressor"):
             if not (station.p_mw or station.mw_per_flow or _draws_its_power(station)):
                 continue

@@ -36,7 +36,7 @@ class Pipes(Plugin):
         if idle:
             model.note('Without the plugin "compressors", the compressors carry no gas.')
         block.network = network = Hydraulics(model, reduced(gas, idle), model.inject_gas)
-        with model.account("link"):
+        with model.account("link"):  # What the network earns is congestion rent.
             network.add_pipes(block)
             if network.stations("regulator"):
                 block.regulators = pyo.Block()

@@ -98,11 +98,37 @@ def test_format_1_still_opens():
     assert gg.compare({"old": result}).at["old", "load_mwh"] == 500
 
 
+def test_what_format_1_lacks_is_absent_and_stays_so_when_it_is_saved_again(tmp_path):
+    old = gg.load_result(FIXTURE)
+    absent = ("settlement", "congestion_rent", "power_price_energy", "power_price_congestion", "gas_price_is_unique")
+    assert all(getattr(old, name) is None for name in absent)
+    assert list(old.binding) == list(solved("rolling").binding)
+    assert len(old.binding) and old.binding.loc[:, "shadow_price":].isna().all(axis=None)
+    assert_same(old, again(old, tmp_path, xlsx=True))
+
+
+def test_a_result_of_format_1_can_be_replaced(saved):
+    assert_same(solved("grid"), again(solved("grid"), saved))
+
+
+def test_format_2_still_opens():
+    """Never write this fixture again either."""
+    result = gg.load_result(FIXTURE.with_name("result-format-2"))
+    assert result.periods.equals(AUTUMN)
+    assert result.binding.query("plugin == 'line_limits'")["shadow_price"].tolist() == pytest.approx([10, 40, 40])
+    assert result.binding["unique"].all() and result.gas_price_is_unique.all(axis=None)
+    assert result.congestion_rent["power"].tolist() == pytest.approx([0, 1000, 4000, 4000], abs=1e-6)
+    assert result.power_price_energy[2].tolist() == pytest.approx([0, 10, 10, 10])
+    units = result.settlement.query("kind == 'unit'")
+    assert units["element"].tolist() == [1, 2, ("sgen", 0)]
+    assert units["profit"].tolist() == pytest.approx([0, 2 * 40 * 30, 0], abs=1e-6)
+
+
 def test_the_summary_is_strict_json_with_versions_and_settings(tmp_path):
     solved("rolling").save(tmp_path)
     for name in ("tables.json", "summary.json"):
         summary = json.loads((tmp_path / name).read_text(), parse_constant=pytest.fail)
-    assert (summary["format"], summary["gap"], summary["secure"]) == (1, None, True)
+    assert (summary["format"], summary["gap"], summary["secure"]) == (2, None, True)
     assert (summary["versions"]["gridgas"], summary["settings"]["look_ahead"]) == (gg.__version__, 1)
 
 
@@ -249,7 +275,7 @@ def rewritten(folder, change):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda summary, _: summary.update(format=2), "format 2.*newer gridgas"),
+        (lambda summary, _: summary.update(format=3), "format 3.*newer gridgas"),
         (lambda summary, _: summary.update(format="1"), "no whole number as its format"),
         (lambda summary, _: summary["files"].update({"../other.csv": ""}), "no part of a result"),
         (lambda summary, _: summary.pop("status"), "does not hold a result"),

@@ -5,6 +5,7 @@ import pandas as pd
 
 import gridgas as gg
 from gridgas import plugins
+from support.prices import check_settlement
 from support.systems import grid
 
 
@@ -92,6 +93,8 @@ def check(system, result):
     drive_mw = gas.links["lift"].p_mw * ~p.index.isin(plan.links["lift"])
     np.testing.assert_allclose(supply, 200 * system.plugins["loads"].scale + drive_mw, **close)
     assert result.violations.empty
+    assert (result.binding["shadow_price"] >= 0).all()
+    check_settlement(system, result)
     most = _by_period(p, gen["max_p_mw"], system.plugins["generators"].max_mw)
     assert ((p >= on * gen["min_p_mw"] - 1e-6) & (p <= on * most + 1e-6)).all(axis=None)
     assert (p.diff().abs() * on * on.shift() <= gen["ramp_mw_per_h"] * step + 1e-5)[1:].all(axis=None)
