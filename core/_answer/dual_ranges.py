@@ -114,7 +114,7 @@ class DualSet:
             values[prices[endless]] = np.where(sides[endless], math.inf, -math.inf)
             seen = np.array([np.minimum(seen[0], values), np.maximum(seen[1], values)])
             waiting[sides, prices] = False
-        complete = ~waiting.any(axis=0)
+        complete: Mask = ~(waiting[0] | waiting[1])
         unique = complete & (seen[1] - seen[0] <= rounding)
         least = np.where(unique, known, np.where(seen[0] <= floor + rounding, floor, seen[0]))
         return Range(least, np.where(unique, known, seen[1]), unique, complete)
@@ -135,7 +135,7 @@ class DualSet:
 
 def _null_vector(matrix: sp.csr_array) -> Vector:
     """Seeded random weights with which the rows add up to nothing. A row that no others depend on gets zero."""
-    weights = np.random.default_rng(0).uniform(1, 2, matrix.shape[0])
+    weights: Vector = np.random.default_rng(0).uniform(1, 2, matrix.shape[0])
     size = largest_entries(matrix)
     if not len(rows := np.flatnonzero(size)):
         return weights

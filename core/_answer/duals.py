@@ -13,6 +13,7 @@ from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 
 from gridgas.core._answer.audit import TOLERANCE, at_limit
 from gridgas.core._routes import prices
@@ -26,6 +27,7 @@ from gridgas.networks._checks import Indices, Mask, Vector
 STATIONARY = 1e-4  # Of the terms of a reduced cost, with no curves. Quadratic costs leave duals noisier than 1e-6.
 SMALL_COST = 1e-4  # Of the largest cost. It is the least that a reduced cost is measured against.
 FLAT = 1e-5  # A curve with less slope than this is at rest.
+MOST_TIED_CURVES = 2000  # Prices among ties have no other source, so they are worth a larger program than a repair.
 MOST_ENTRIES = 300_000  # With more, finding duals afresh would take about as long as the solve did.
 
 
@@ -73,9 +75,18 @@ class Duals:
     def _reduced(self) -> Vector:
         return np.asarray(self.gradient - self.dual @ self.matrix)
 
-    def found_afresh(self) -> Duals:
+    def only_for_costs(self) -> Duals:
+        """Without the duals of groups of rows that reach no cost. They cancel only where they were found."""
+        priced = np.abs(self.dual) * largest_entries(self.matrix) > TOLERANCE * np.abs(self.gradient).max()
+        links = sp.csr_array(sp.diags_array(1.0 * priced) @ abs(self.matrix) @ sp.diags_array(1.0 * ~self.held))
+        links.eliminate_zeros()
+        _, groups = connected_components(sp.block_array([[None, links.T], [links, None]]), directed=False)
+        of_column, of_row = np.split(groups, [len(self.x)])
+        return replace(self, dual=self.dual * (~priced | np.isin(of_row, of_column[self.gradient != 0])))
+
+    def found_afresh(self, most_curves: int = limits.MANY_CURVES) -> Duals:
         """With the duals of the best step that keeps to the active constraints, if that is affordable."""
-        if self.curves >= limits.MANY_CURVES or self.matrix.nnz > MOST_ENTRIES:
+        if self.curves >= most_curves or self.matrix.nnz > MOST_ENTRIES:
             return self
         reach = ~self.held * (1 + np.abs(self.x))
         sides = np.where(self.row_sign < 0, -math.inf, 0.0), np.where(self.row_sign > 0, math.inf, 0.0)
@@ -96,7 +107,7 @@ class Duals:
             dual=np.zeros(len(self.dual)),
             row_sign=self.row_sign * ~priced,
             held=self.held | (np.abs(self.reduced) > tie) | (first.quadratic > 0),
-        ).found_afresh()
+        ).found_afresh(MOST_TIED_CURVES)
 
 
 def duals_at(
@@ -133,6 +144,8 @@ def _confirmed(given: Duals, idle: Indices) -> Duals:
     """`idle` are the members of pairs that are both zero. If they would gain by rising together, one is held."""
     if given.confirmed:
         return given
+    if (pruned := given.only_for_costs()).confirmed:
+        return pruned
     if (afresh := given.found_afresh()).confirmed:
         return afresh
     held = given.held.copy()

@@ -20,6 +20,7 @@ from gridgas.core._solver.limits import PROVEN, ZERO
 from gridgas.core._solver.program import select
 from gridgas.networks._checks import Mask, Vector
 
+BARRIER_NOISE = 1e-5  # A leader's price under this share of the follower's is what a barrier leaves of zero.
 MISSING = "Some shadow prices are NaN, since no duals were found that fit this schedule. Solve with the limit eased."
 ROUGH = (
     "Shadow prices come from a linearisation that has not quite settled, so they may be several percent off. "
@@ -110,7 +111,8 @@ class Pricing:
         if not len(limits.table):
             return prices, limits.follower
         leader = DualSet(duals_at(problem.program, problem.leader_cost, self._x, self._outcome.power_duals))
-        costless = np.abs(leader.known(shifts)) <= ZERO * np.abs(leader.duals.gradient).max()
+        rounding = np.fmax(ZERO * np.abs(leader.duals.gradient).max(), BARRIER_NOISE * alone.least)
+        costless = np.abs(leader.known(shifts)) <= rounding
         theirs = limits.follower & costless & (leader.duals.confirmed or leader.duals.curves > 0)
         _put(prices, ~theirs, self._savings(leader, shifts[~theirs]))
         # Among its ties the leader obliges the follower. That matters only where the follower's own price is open.

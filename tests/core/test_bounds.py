@@ -142,7 +142,7 @@ def test_a_schedule_is_kept_when_the_followers_check_stalls(method, monkeypatch)
 
     monkeypatch.setattr(dispatch, "respond", stall)
     result = burner_system().solve(method=method)
-    assert (result.status, result.follower_check) == ("feasible", None) and "not confirmed" in result.notes[-1]
+    assert (result.status, result.follower_check) == ("feasible", None) and "not confirmed" in " ".join(result.notes)
     assert (result.electricity_cost, result.gas_price["a"][0]) == approx((150 * 5 + 50 * 50, 10))
 
 
@@ -176,7 +176,7 @@ def test_prices_of_a_descent_that_stopped_short_are_marked(monkeypatch):
     monkeypatch.setattr(limits, "FLAT_CHARGE", 1.0)  # Steps cost so much that it stops as soon as it is on the curves.
     monkeypatch.setattr(limits, "STATIONARY", math.inf)
     short = case.solve("combined", gap=0.5)
-    assert short.total_cost > 1.001 * 824_785 and "could not be confirmed" in short.notes[-1]
+    assert short.total_cost > 1.001 * 824_785 and "could not be confirmed" in " ".join(short.notes)
 
 
 def test_scips_errors_stay_off_the_terminal_and_only_while_we_solve(capfd, tmp_path):

@@ -93,7 +93,7 @@ def test_a_late_cold_spell_takes_back_what_early_windows_spent(shedding):
     system = cavern([50, 50, 50, 50, 150, 150], injection=0, initial=120, final=0)
     result = system.add(*[LoadShedding(900, "gas")] * shedding).solve(window=2)
     assert cost(result) == approx(20 * (500 - 120)) and len(result.periods) == 6
-    assert "solved again together with them" in result.notes[0]
+    assert "solved again together with them" in " ".join(result.notes)
 
 
 def test_load_is_shed_early_where_the_store_cannot_be_made_up(monkeypatch):
