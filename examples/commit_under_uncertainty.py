@@ -44,7 +44,7 @@ def drawn(system, count, seed):
 def out_of_sample(plan, fresh):
     table = plan.evaluate(fresh, figures=lambda result: {"shed": result.totals["load_shed_mw"].sum()})
     return {
-        "unit hours on": plan.decisions["commitment.on"].sum(axis=None),
+        "unit hours on": plan.decisions["commitment.on"].to_numpy().sum(),
         "cost foreseen": plan.expected_cost,
         "mean cost": table["total_cost"].mean(),
         "highest cost": table["total_cost"].max(),

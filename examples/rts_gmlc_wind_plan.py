@@ -69,7 +69,7 @@ def main():
         print(f"{title}: {plan}, in {plan.seconds:.0f} s", flush=True)
         table = plan.evaluate(fresh.systems, figures=figures)
         columns[title] = {
-            "slow units' hours on": plan.decisions["commitment.on"].sum(axis=None),
+            "slow units' hours on": plan.decisions["commitment.on"].to_numpy().sum(),
             "cost foreseen": plan.expected_cost,
             "mean cost": table["total_cost"].mean(),
             "highest cost": table["total_cost"].max(),
