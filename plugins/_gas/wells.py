@@ -53,6 +53,7 @@ class Wells(Plugin):
             buys = well.takes_surplus or min(low) < 0
             with nullcontext() if buys else model.account("supply", name, kind="well"):
                 model.inject_gas(well.node, model.periods, [block.flow[name, t] for t in model.periods])
+            model.attribute(name, _variables(block, model, name), kind="well")
             for t, price in enumerate(prices[name]):
                 flow = block.flow[name, t]
                 flow.bounds = (low[t], finite(high[t]))
@@ -103,3 +104,11 @@ class Wells(Plugin):
             first = model.state[name] if model.state else wells[name].stock
             block.opening[name, t] = opening = block.stock[name, t - 1] if t else first
             block.drawn[name, t] = stock + model.step_h * gas.quantity_per_hour * block.flow[name, t] - opening == 0
+
+
+def _variables(block: Any, model: Model, name: Any) -> list[Any]:
+    """All that bear one well's costs."""
+    well = model.gas.wells[name]
+    found = [block.flow[name, t] for t in model.periods]
+    found += [block.billed[name, t] for t in model.periods if well.takes_surplus]
+    return found + [block.above_step[name, at, t] for at in range(len(well.price_steps)) for t in model.periods]
