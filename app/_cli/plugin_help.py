@@ -16,9 +16,10 @@ import textwrap
 from typing import Any, NamedTuple
 
 from gridgas._case.field_types import UNKNOWN, field_types
+from gridgas.core import Plugin
 
 WIDTH = 100
-_SECTION = re.compile(r"^( *)Fields:\n((?:\1 +\S.*\n?)+)", re.MULTILINE)
+_SECTION = re.compile(r"^( *)Fields:\n((?:\1 +\S.*\n?)+)\n*", re.MULTILINE)
 _ENTRY = re.compile(r"(\w+)(?: \((.*?)\))?:(.*)")
 
 
@@ -70,11 +71,14 @@ def in_full(name: str, cls: type) -> str:
 
 
 def _docstring(cls: type) -> str:
-    return inspect.cleandoc(vars(cls).get("__doc__") or "")
+    text = inspect.cleandoc(vars(cls).get("__doc__") or "")
+    return "" if text.startswith(f"{cls.__name__}(") else text  # A dataclass with none is given its signature.
 
 
 def _prose(cls: type) -> str:
-    return _SECTION.sub("", inspect.getdoc(cls) or "").strip()
+    """The docstrings without their fields. The equations may be in that of a base class."""
+    bases = [base for base in cls.__mro__ if issubclass(base, Plugin) and base is not Plugin]
+    return "\n\n".join(filter(None, (_SECTION.sub("", _docstring(base)).strip() for base in bases)))
 
 
 def _default(cls: Any, parameter: inspect.Parameter) -> str | None:

@@ -57,14 +57,28 @@ class Commitment(Plugin):
         ramp_up           p[t] - p[t-1] <= ramp_up * step_h * on[t-1] + startup_mw * start[t]
         ramp_down         p[t-1] - p[t] <= ramp_down * step_h * on[t] + shutdown_mw * stop[t]
 
-    A unit that is off pays no fixed cost, gives no reserve and burns no fuel. Where a field says nothing of a unit,
-    the net's column of that name does. Failing both, `startup_mw` and `shutdown_mw` are the larger of min_mw and one
-    period's ramp. A unit has been in the state `initial_on` for `initial_h`, by default long enough to switch; with
-    no state, its first period is free.
+    A unit that is off pays no fixed cost, gives no reserve and burns no fuel. Where a field says nothing of a unit, the
+    net's column of that name does. An outage overrides ramp_down and min_up, and the unit comes back from it with a
+    start.
 
-    The units in `must_run` are on whenever they are in service. `startup_steps` gives a unit's pairs of (hours off,
-    cost of a start from then on). A start sooner than the first step costs `startup_cost`, or else as that step.
-    An outage overrides ramp_down and min_up, and the unit comes back from it with a start.
+    Fields:
+        units: The units that may be off. By default these are all controllable units with a minimum of 0 or more and a
+            finite, positive maximum, even if the two are equal.
+        min_up_h (h): How long a unit must stay on once it has started.
+        min_down_h (h): How long a unit must stay off once it has stopped.
+        startup_cost (money): The cost of each start.
+        shutdown_cost (money): The cost of each stop.
+        startup_mw (MW): The most that a unit gives in the period in which it starts. By default this is the larger of
+            its minimum and one period's ramp.
+        shutdown_mw (MW): The most that a unit gives in its last period before it stops, with the same default.
+        initial_on: Whether a unit is on before the first period. If this is not given, it may be on or off in the first
+            period, and pays for no start there.
+        initial_h (h): How long a unit has been in that state. By default it has been so for long enough to switch at
+            once.
+        must_run: The units that are on whenever they are in service. By default these are the units flagged in the
+            net's column of that name.
+        startup_steps (h, money): By unit, pairs of (hours off, cost of a start from then on). A start sooner than the
+            first step costs `startup_cost` if the unit has one, and otherwise as much as that step.
     """
 
     units: Iterable[UnitLabel] | None = None

@@ -22,9 +22,14 @@ class Emissions(Plugin):
         cost    price * co2_t_per_h
         cap     the sum over the study <= cap_t
 
-    A unit's rate, in t per MWh of electricity, comes from `t_per_mwh` (one number, or a mapping by unit), else from
-    the net's column `co2_t_per_mwh`. A gas-fired unit with neither emits `fuel_t_per_mwh` for each MWh of gas burnt.
-    One number does not apply to gas-fired units. On a rolling horizon the cap follows `Model.end_condition`.
+    On a rolling horizon the cap follows `Model.end_condition`.
+
+    Fields:
+        t_per_mwh (t/MWh): The CO2 for each MWh of electricity, as one number or a mapping by unit. One number does not
+            apply to gas-fired units. A unit that is left out takes the net's column `co2_t_per_mwh`.
+        price (money/t): The cost of each tonne emitted.
+        cap_t (t): The most that may be emitted over the whole study. By default there is no cap.
+        fuel_t_per_mwh (t/MWh): The CO2 for each MWh of gas burnt by a gas-fired unit that has no rate of its own.
     """
 
     t_per_mwh: ByUnit[float] | None = None

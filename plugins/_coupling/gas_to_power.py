@@ -23,12 +23,22 @@ class GasToPower(Plugin):
         daily    the quantity burnt in each day <= max_per_day
         fuelled  the unit's upward reserve <= what max_flow, and the day's allowance so far, leave for one period
 
-    `heat_rate` is the network's quantity per MWh of electricity, such as kcf/MWh. In place of either, `fuel_curve`
-    gives points of (MW, flow), between which the flow is linear. Each start of a committed unit also burns the quantity
-    `startup_fuel`. A unit out of service burns nothing.
+    Give one of `efficiency`, `heat_rate` and `fuel_curve`. A unit out of service burns nothing.
 
-    `allow_unphysical` accepts a heat rate or curve that no real unit has, as some published data do. Every result then
-    has a note of the efficiency, and the energy audit holds the unit to that efficiency in place of 100%.
+    Fields:
+        name: Its name in the system and in the result.
+        unit: The unit that burns the gas: an index of `net.gen`, or a table and an index, such as `("sgen", 0)`.
+        node: The gas node that it draws from.
+        efficiency (fraction): The electricity made, as a share of the energy in the gas.
+        heat_rate (quantity/MWh): The gas burnt for each MWh of electricity.
+        max_flow (flow): The fastest that it may burn gas. By default there is no limit.
+        max_per_day (quantity): The most gas that it may burn in each calendar day. By default there is no limit.
+        no_load_flow (flow): Gas that it burns whenever it runs, on top of the gas for its output.
+        fuel_curve (MW, flow): Points of output and the whole flow burnt there. The flow is linear between them.
+        startup_fuel (quantity): Gas that it burns in a period in which `Commitment` starts it.
+        allow_unphysical: Accept a heat rate or a curve whose efficiency is under 5% or over 100%, as some published
+            data have. Every result then has a note, and the energy audit holds the unit to that efficiency in place of
+            100%.
     """
 
     name: str

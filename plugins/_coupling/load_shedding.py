@@ -21,8 +21,13 @@ from gridgas.plugins._fields import index_set
 class LoadShedding(Plugin):
     """Lets firm load of one carrier go unserved: up to each bus's load, or each gas load, at `cost`.
 
-    `cost` is per MWh for "power", and per unit of quantity for "gas". It is named "load_shedding" for power and
-    "gas_shedding" for gas, so a system may have one of each. Gas is shed by the follower, at the follower's cost.
+    It is named "load_shedding" for power and "gas_shedding" for gas, so a system may have one of each. Gas is shed by
+    the follower, at the follower's cost.
+
+    Fields:
+        cost (money/MWh, or money/quantity): The cost of each MWh of electricity, or each unit of gas, that is not
+            served.
+        carrier: Which load may be shed: `"power"` or `"gas"`.
     """
 
     cost: Profile

@@ -28,8 +28,20 @@ class PowerToGas(Plugin):
         p_mw, made    p_mw <= max_mw and made <= max_flow                        (21)
         surplus       with a source: p_mw <= what that plant curtails
 
-    With no `source` it is a load at `bus`. With one it runs outside the grid's flows, and the plant's curtailment
-    cost is still paid. The CO2 credit is per MWh of electricity taken, which is how the paper's figure comes out.
+    With a `source` it runs outside the grid's flows, and the plant's curtailment cost is still paid. The CO2 credit is
+    per MWh of electricity taken, which is how the paper's figure comes out.
+
+    Fields:
+        name: Its name in the system and in the result.
+        bus: The bus that it is connected to.
+        node: The gas node that it feeds.
+        efficiency (fraction): The energy in the gas made, as a share of the electricity taken.
+        max_mw (MW): The most electricity that it can take.
+        source: The name of a `Wind` or `Solar` plugin. The plant then runs only on what that farm curtails. By default
+            it is a load at its bus.
+        delay (periods): How long the gas waits before it enters the network.
+        max_flow (flow): The fastest that it can make gas.
+        co2_credit_t_per_mwh (t/MWh): The CO2 that is credited for each MWh of electricity taken.
     """
 
     name: str

@@ -11,7 +11,11 @@ from gridgas.core import Candidate, Model, Plugin, Profile, register
 @register("gas_loads")
 @dataclass(frozen=True)
 class GasLoads(Plugin):
-    """The gas network's firm loads, each its `flow` times `scale`."""
+    """The gas network's firm loads, each its `flow` times `scale`.
+
+    Fields:
+        scale (factor): What every gas load's `flow` is multiplied by.
+    """
 
     scale: Profile = 1.0
     level = "follower"

@@ -18,7 +18,16 @@ class GasStorage(Plugin):
         balance    stored[t] = stored[t-1] - the quantity that flows in period t
         end        the last period's level >= final, which defaults to initial
 
-    With no `initial` it ends where it began, at whatever level is best.
+    Fields:
+        name: Its name in the system and in the result.
+        node: The gas node that it is connected to.
+        capacity (quantity): The most gas that it can hold.
+        max_injection (flow): The fastest that it can be filled.
+        max_withdrawal (flow): The fastest that it can be emptied.
+        initial (quantity): Its level before the first period. If this is not given, the dispatch chooses the best
+            level, and the store ends where it began.
+        final (quantity): The lowest level at which it may end the study. By default this is its initial level.
+        minimum (quantity): The lowest level that it may reach in any period.
     """
 
     name: str

@@ -32,8 +32,14 @@ class Linepack(Plugin):
         end        the last period's total >= what `final_pressure` holds
 
     The pipe law and the flow limits hold for the mean of inflow and outflow, so half of the packing is taken at each
-    end. With no `initial_pressure` each pipe ends where it began. Pressures are one number, or a mapping by node;
-    `final_pressure` defaults to the initial one. `pipes` lists those that store gas; the default is all.
+    end.
+
+    Fields:
+        initial_pressure (pressure): The pressure before the first period, as one number or a mapping by node. If this
+            is not given, each pipe ends the study with the gas that it began with.
+        final_pressure (pressure): The pipes together must end with at least the gas that they would hold at this
+            pressure. It is one number or a mapping by node, and by default the initial pressure.
+        pipes: The pipes that store gas, by default all.
     """
 
     initial_pressure: ByNode[float] | None = None

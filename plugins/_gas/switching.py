@@ -22,9 +22,15 @@ class Switching(Plugin):
         changed      switched >= in_state[t] - in_state[t-1], for each state
         cost         cost * switched, for each switch
 
-    A valve is "open" or "shut". A station is "running", "shut" or, if it can be, "reversed" or "bypassed". `links`
-    defaults to all valves, and the stations in service. `cost` is one number or a mapping by link, and the first period
-    counts against the network's own setting. With `constant`, each link keeps one state for the whole study.
+    A valve is "open" or "shut". A station is "running", "shut" or, if it can be, "reversed" or "bypassed".
+
+    Fields:
+        links: The valves and stations to switch. By default these are all valves, open or not, and the stations in
+            service.
+        cost (money): The follower's cost of each change of state, as one number or a mapping by link. The first period
+            is compared with the link's `open`. Going out for `Maintenance`, and coming back, cost nothing.
+        constant: Whether each link keeps one state for the whole study. This is refused on a rolling horizon, where no
+            window sees the whole study.
     """
 
     links: Iterable[GasName] | None = None

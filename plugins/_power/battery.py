@@ -21,8 +21,22 @@ class Battery(Plugin):
         end        the last period's energy >= final_mwh, which defaults to initial_mwh
         cost       cost * discharge
 
-    With no `initial_mwh` it ends where it began, at whatever level is best. With `inflow_mw` it is a reservoir, and
-    `max_charge_mw=0` leaves that with no pump.
+    Fields:
+        name: Its name in the system and in the result.
+        bus: The bus that it is connected to.
+        max_mw (MW): The most that it can discharge.
+        capacity_mwh (MWh): The most energy that it can hold.
+        charge_efficiency (fraction): The share of the power charged that reaches the store.
+        discharge_efficiency (fraction): The share of the energy taken from the store that reaches the grid.
+        initial_mwh (MWh): Its level before the first period. If this is not given, the dispatch chooses the best level,
+            and the battery ends where it began.
+        final_mwh (MWh): The lowest level at which it may end the study. By default this is its initial level.
+        min_mwh (MWh): The lowest level that it may reach in any period.
+        cost (money/MWh): The cost of each MWh discharged.
+        inflow_mw (MW): Energy that enters the store from outside the grid, as a river fills a reservoir. Only inflow
+            can be spilt.
+        loss_per_h (fraction): The share of the level that leaks away in an hour.
+        max_charge_mw (MW): The most that it can charge, by default `max_mw`. Give 0 for a reservoir with no pump.
     """
 
     name: str

@@ -42,9 +42,16 @@ class Generators(Plugin):
         p_mw    min_mw <= p <= max_mw                                          (3)
         ramp    -ramp_down * step_h <= p[t] - p[t-1] <= ramp_up * step_h       (5), (6)
 
-    `max_mw`, `min_mw` and `bid` replace the net's values, for the units that they name, and may vary in time. `bid`
-    is c1. The first period has a ramp limit only for units with an `initial_mw`, here or in the net. Units with a
-    finite, positive maximum contribute max_mw - p to the total "reserve_up_mw", and p - min_mw to "reserve_down_mw".
+    Units with a finite, positive maximum contribute max_mw - p to the total "reserve_up_mw", and p - min_mw to
+    "reserve_down_mw".
+
+    Fields:
+        initial_mw (MW): By unit, its output just before the first period. A unit has a ramp limit in the first period
+            only if this, or the net's column of the same name, is given.
+        max_mw (MW): By unit, a maximum output in place of the net's.
+        min_mw (MW): By unit, a minimum output in place of the net's.
+        bid (money/MWh): By unit, a bid in place of the net's. It replaces the linear term c1 of a polynomial cost. It
+            replaces the whole of a piecewise cost, and a note says so.
     """
 
     initial_mw: ByUnit[float] | None = None

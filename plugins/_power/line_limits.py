@@ -23,8 +23,11 @@ class LineLimits(Plugin):
 
         flow    flow_min_mw <= PTDF @ injections <= flow_max_mw        (9)
 
-    `rating_mw` replaces the net's rating of the branches that it names, and may vary in time. A row is added only once
-    a candidate breaks it, so only those rows of the PTDF are ever computed.
+    A row is added only once a candidate breaks it, so only those rows of the PTDF are ever computed.
+
+    Fields:
+        rating_mw (MW): By branch, a rating in place of the net's, for all of its parallel circuits together. A rating
+            of 0 allows no flow, and `inf` allows any.
     """
 
     rating_mw: Mapping[BranchLabel, Profile] | pd.DataFrame | None = None

@@ -20,12 +20,15 @@ ByLoad: TypeAlias = Profile | Mapping[int, Profile] | pd.DataFrame
 class Loads(Plugin):
     """The grid's fixed loads, each its `p_mw` times its `scaling` and a profile, and its other fixed injections.
 
-    `scale` is one profile for all, or a table or mapping with one for each index of `net.load`; a load that it leaves
-    out stays at its `p_mw`. `p_mw`, a table or mapping of the same kind, replaces the net's column of that name.
-    `sgen_mw` and `storage_mw` do the same for the fixed rows of `net.sgen` and `net.storage`. `scaling` still applies.
-
     A row of `net.storage` keeps to its set point unless it is empty or full. A dead island draws and gives nothing,
     unless it has a load and the `bus` of another plugin that might supply it.
+
+    Fields:
+        scale (factor): What the loads are multiplied by. It is one profile for all, or a table or mapping by index of
+            `net.load`, in which a load that is left out is not scaled.
+        p_mw (MW): Demand in place of the net's column `p_mw`, in the same forms. A load that is left out keeps its own.
+        sgen_mw (MW): By index, the output of the fixed rows of `net.sgen`, in place of their `p_mw`.
+        storage_mw (MW): By index, the set points of the fixed rows of `net.storage`, in place of their `p_mw`.
     """
 
     scale: ByLoad = 1.0

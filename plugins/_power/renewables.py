@@ -12,8 +12,15 @@ from gridgas.core import Model, Plugin, Profile, register
 class Renewable(Plugin):
     """A plant that gives up to its forecast.
 
-    cost        bid * p_mw + curtailment_cost * curtailed_mw        (1)
-    forecast    p_mw + curtailed_mw = forecast_mw, both >= 0        (4)
+        cost        bid * p_mw + curtailment_cost * curtailed_mw        (1)
+        forecast    p_mw + curtailed_mw = forecast_mw, both >= 0        (4)
+
+    Fields:
+        name: Its name in the system and in the result.
+        bus: The bus that it is connected to.
+        forecast_mw (MW): The power that is available.
+        bid (money/MWh): The cost of each MWh that is used.
+        curtailment_cost (money/MWh): The cost of each MWh that is available but not used.
     """
 
     name: str

@@ -21,8 +21,15 @@ class PypsaEnergyLimit(Plugin):
         total             the sum of units[u] * p[u] * step_h + the sum of stores[s] * (first level - last level)
         floor, ceiling    minimum <= total <= maximum
 
-    `stores` names plugins of the kinds `pypsa_store` and `pypsa_storage_unit`. On a rolling horizon each limit follows
-    `Model.end_condition`.
+    On a rolling horizon each limit follows `Model.end_condition`.
+
+    Fields:
+        name: Its name in the system and in the result.
+        units (per MWh): By unit, the weight of each MWh that it gives.
+        stores (per MWh): By the name of a `pypsa_store` or `pypsa_storage_unit`, the weight of each MWh by which its
+            level falls over the study.
+        minimum (weighted MWh): The least that the total may be. By default there is no limit.
+        maximum (weighted MWh): The most that the total may be. By default there is no limit.
     """
 
     name: str

@@ -20,8 +20,20 @@ class PypsaLink(Plugin):
         ramp    -ramp_down_mw <= p[t] - p[t-1] <= ramp_up_mw
         cost    cost * p + quadratic_cost * p^2
 
-    So, unlike a DC line, it gains power if it has losses and runs backwards. Ramps are per period, and the first
-    period has one only from `initial_mw`.
+    So, unlike a DC line, it gains power if it has losses and runs backwards.
+
+    Fields:
+        name: Its name in the system and in the result.
+        from_bus: The bus at which it takes p.
+        to_bus: The bus at which it gives efficiency * p.
+        max_mw (MW): The highest p.
+        min_mw (MW): The lowest p, which is negative if it may run backwards.
+        efficiency (factor): What it gives for each MW that it takes.
+        cost (money/MWh): The cost of p.
+        quadratic_cost (money/MW^2/h): The cost of p squared.
+        ramp_up_mw (MW): The most that p may rise from one period to the next. By default there is no limit.
+        ramp_down_mw (MW): The most that p may fall from one period to the next. By default there is no limit.
+        initial_mw (MW): The value of p before the first period. Without it, that period has no ramp limit.
     """
 
     name: str

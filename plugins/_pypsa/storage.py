@@ -27,8 +27,19 @@ class Stored(Plugin):
         set_point     the power given to the bus = set_mw, in the periods that it names by position
         cost          holding_cost * energy
 
-    `hours` is how long each period lasts for the level, by default `step_h`. `initial_mwh` loses nothing in the first
-    period. With no `initial_mwh`, the level before the first period is that of the last.
+    Fields:
+        name: Its name in the system and in the result.
+        bus: The bus that it is connected to.
+        capacity_mwh (MWh): The most energy that it can hold.
+        min_mwh (MWh): The lowest level that it may reach.
+        initial_mwh (MWh): Its level before the first period, which loses nothing in that period. If this is not given,
+            it ends where it began.
+        loss_per_h (fraction): The share of the level that leaks away in an hour.
+        hours (h): How long each period lasts for the level, by default `step_h`.
+        cost (money/MWh): The cost of the power that it gives.
+        quadratic_cost (money/MW^2/h): The cost of that power squared.
+        holding_cost (money/MWh/h): The cost of the energy that it holds.
+        set_mw (MW): By a period's position, the net power that it must give to the bus.
     """
 
     name: str
@@ -144,7 +155,15 @@ class PypsaStorageUnit(Stored):
         limits    discharge <= max_mw; charge <= max_charge_mw; spill <= inflow_mw
         cost      cost * discharge + quadratic_cost * discharge^2 + spill_cost * spill
 
-    `set_charge_mw` and `set_discharge_mw` hold one flow, as `set_mw` holds their difference.
+    Fields:
+        max_mw (MW): The most that it can discharge.
+        max_charge_mw (MW): The most that it can charge.
+        charge_efficiency (fraction): The share of the power charged that reaches the store.
+        discharge_efficiency (fraction): The share of the energy taken from the store that reaches the grid.
+        inflow_mw (MW): Energy that enters the store from outside the grid. Only inflow can be spilt.
+        spill_cost (money/MWh): The cost of each MWh spilt.
+        set_charge_mw (MW): By a period's position, the power at which it must charge.
+        set_discharge_mw (MW): By a period's position, the power at which it must discharge.
     """
 
     max_mw: Profile = 0.0

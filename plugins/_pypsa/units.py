@@ -21,10 +21,20 @@ class PypsaUnits(Plugin):
         ramp_down    p[t-1] - p[t] <= ramp_down_mw * on[t] + shutdown_mw * (on[t-1] - on[t])
         cost         quadratic_cost * p^2 + standby_cost * on, and startup_cost or shutdown_cost for each switch
 
-    Ramps are per period. Each row holds at both kinds of switch, so a unit stops only from startup_mw - ramp_up_mw or
-    above, and starts only to shutdown_mw - ramp_down_mw or above. `startup_mw` and `shutdown_mw` default to the larger
-    of the ramp and the minimum. The state before the first period is that of `Generators` and `Commitment`, and an
-    outage stops a unit from any output.
+    Each row holds at both kinds of switch, so a unit stops only from startup_mw - ramp_up_mw or above, and starts only
+    to shutdown_mw - ramp_down_mw or above. The state before the first period is that of `Generators` and `Commitment`,
+    and an outage stops a unit from any output.
+
+    Fields:
+        ramp_up_mw (MW): By unit, the most that it may rise from one period to the next.
+        ramp_down_mw (MW): By unit, the most that it may fall from one period to the next.
+        startup_mw (MW): By unit, the most that it gives as it starts. By default this is the larger of its ramp and its
+            minimum.
+        shutdown_mw (MW): By unit, the most that it gives just before it stops, with the same default.
+        quadratic_cost (money/MW^2/h): By unit, the cost of its output squared.
+        standby_cost (money/h): By unit, the cost of being on.
+        startup_cost (money): By unit, the cost of each start.
+        shutdown_cost (money): By unit, the cost of each stop.
     """
 
     ramp_up_mw: Mapping[UnitLabel, Profile] | None = None

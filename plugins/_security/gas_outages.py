@@ -42,6 +42,11 @@ class GasOutages(Plugin):
 
     A lost well no longer holds its node's fixed pressure. An element that is shut already cannot be lost.
     Links that `Switching` sets keep their scheduled states.
+
+    Fields:
+        wells: The wells that may be lost, by name.
+        pipes: The pipes that may be lost, by name.
+        compressors: The compressors that may be lost, by name.
     """
 
     wells: Iterable[GasName] = ()

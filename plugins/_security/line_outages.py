@@ -31,9 +31,12 @@ class LineOutages(Plugin):
 
         flow after outage    |flow[l] + LODF[l, k] * flow[k]| <= emergency rating of l
 
-    `emergency_rating` multiplies the normal rating, or is "rate_b" or "rate_c". `branches` lists the outages; the
-    default is all, and one that is out already is ignored. Outages that split the grid cannot be secured this way,
-    and are published as `splitting`.
+    Outages that split the grid cannot be secured this way, and are published as `splitting`.
+
+    Fields:
+        emergency_rating (factor): What the normal rating is multiplied by after an outage. With `"rate_b"` or
+            `"rate_c"`, that rating is used, and a branch that has none keeps its normal one.
+        branches: The branches that may be lost, by default all. One that is out already is ignored.
     """
 
     emergency_rating: float | str = 1.0

@@ -19,6 +19,12 @@ class Maintenance(Plugin):
 
     Those are positions in the whole study, or times, so rolling windows change nothing. A unit that is out has no
     minimum, fixed cost or reserve. A branch or gas link carries nothing, and a well gives nothing.
+
+    Fields:
+        units: By unit, the periods in which it is out.
+        branches: By line, transformer or other branch, the periods in which it is out.
+        links: By pipe, compressor or other gas link, the periods in which it is out.
+        wells: By well, the periods in which it is out.
     """
 
     units: Mapping[UnitLabel, When] | None = None

@@ -26,9 +26,17 @@ class Reserve(Plugin):
         up      reserve_up_mw >= up_mw                                  (7)
         down    reserve_down_mw >= down_mw                              (8)
 
-    What is offered to a `ReserveProduct` does not count again here.
-    Reserve reaches another island only through a DC line. With `islands="shared"` an island holds the share of the
-    requirement that it has of the load, and with "each" all of it if it has any load. "pooled" ignores islands.
+    What is offered to a `ReserveProduct` does not count again here. Reserve reaches another island only through a DC
+    line.
+
+    Fields:
+        up_mw (MW): How far the supply must be able to rise.
+        down_mw (MW): How far the supply must be able to fall.
+        cost (money/MW/h): The cost of unused capacity. It is paid on all of it, whether or not there is fuel for it, as
+            in the paper.
+        islands: What each island with load must hold. With `"shared"`, it holds the same share of the requirement as it
+            has of the fixed load in that period. With `"each"`, it holds the whole requirement. With `"pooled"`,
+            reserve counts wherever it is.
     """
 
     up_mw: Profile = 0.0

@@ -24,9 +24,21 @@ class ReserveProduct(Plugin):
         offered_mw     a unit's offer <= its ramp * minutes / 60
         headroom       one provider's offers to all the products of a direction <= its spare capacity
 
-    Providers are the units, and the plugins that have reserve to give, such as batteries and wind. `buses` keeps to
-    those in a zone, and `units` to these units and plugins' names. `bid` may be a mapping by provider. With
-    `shares_ramp`, a unit's offer and its scheduled change must also fit in one period's ramp together.
+    Providers are the units, and the plugins that have reserve to give, such as batteries and wind.
+
+    Fields:
+        name: Its name in the system and in the result.
+        requirement_mw (MW): How much reserve is bought.
+        direction: `"up"` for reserve that can raise the supply, or `"down"` for reserve that can lower it.
+        minutes (min): A unit offers at most what it can ramp in this time. By default its ramp sets no limit.
+        buses: Only providers at these buses may offer. A plugin with no `bus` must then be listed in `units`.
+        units: Only these may offer: units by their labels, and plugins by their names.
+        bid (money/MW/h): The cost of an offer. It is one profile for all, or a mapping by provider, in which one that
+            is left out bids 0.
+        shortfall_cost (money/MW/h): The cost of reserve that is missing. If this is not given, the requirement must be
+            met.
+        shares_ramp: Whether a unit's offer and its scheduled change must fit in one period's ramp together. Upwards,
+            its output and its offer must then also fit within `startup_mw` and `shutdown_mw`.
     """
 
     name: str

@@ -230,7 +230,7 @@ def test_results_are_skipped_and_own_columns_are_noted(read):
 def test_a_folder_of_one_bus_and_one_store(read):
     system = read(
         buses="\ufeffname\r\na\r\n\r\n",
-        generators="",
+        generators="name",
         stores="name,bus,e_nom,e_initial,marginal_cost\ntank,a,500,500,3",
     )
     assert cost(system) == 300
