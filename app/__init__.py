@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from gridgas._case.load import load_case
+    from gridgas._case.scenarios.load import load_scenarios
     from gridgas._readers.gaspowermodels import read_gaspowermodels
     from gridgas._readers.pglib_uc import read_pglib_uc
     from gridgas._readers.pypsa.reader import read_pypsa
@@ -33,6 +34,7 @@ __all__ = [
     "load_case",
     "load_plan",
     "load_result",
+    "load_scenarios",
     "read_gaslib",
     "read_gaspowermodels",
     "read_matgas",
@@ -47,6 +49,7 @@ __all__ = [
 # Names load on first use, so that the command line starts without pandapower and Pyomo.
 _HOMES = {
     "._case.load": ["load_case"],
+    "._case.scenarios.load": ["load_scenarios"],
     "._views.compare": ["compare"],
     "._readers.gaspowermodels": ["read_gaspowermodels"],
     "._readers.pglib_uc": ["read_pglib_uc"],

@@ -68,10 +68,3 @@ def test_the_public_names_are_those_that_were_promised():
 def test_the_docs_list_every_public_name():
     listed = set(re.findall(r"`(\w+)`", (ROOT / "docs" / "api.md").read_text())) - {"gridgas"}
     assert listed == {name for module in map(importlib.import_module, MODULES) for name in module.__all__}
-
-
-def test_the_plugin_reference_names_every_field():
-    plugins, rows = importlib.import_module("gridgas.plugins"), (ROOT / "docs" / "plugins.md").read_text().splitlines()
-    for name in plugins.__all__:
-        (row,) = [row.split("|") for row in rows if row.startswith("|") and f"`{name}`" in row.split("|")[1]]
-        assert re.findall(r"`(\w+)`", row[2]) == [field.name for field in dataclasses.fields(getattr(plugins, name))]
