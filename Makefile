@@ -6,8 +6,9 @@ BIN := $(VENV)/bin
 # pandapipes pins an older pandapower, and the lowest versions are older still, so each has an environment of its own.
 PIPES := $(VENV)-pandapipes
 LOWEST := $(VENV)-lowest
+DOCS := $(VENV)-docs
 
-.PHONY: run test test-pandapipes test-lowest lint
+.PHONY: run test test-pandapipes test-lowest lint docs
 
 run: $(VENV)/.installed
 	$(BIN)/gridgas run $(CASE)
@@ -28,7 +29,13 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/python .ci/check_source.py
 
-$(BIN)/python $(PIPES)/bin/python $(LOWEST)/bin/python:
+# A warning, such as a broken link, fails the build. It starts afresh, since Sphinx warns only of the pages that it reads.
+docs: $(DOCS)/.installed
+	rm -rf build/site
+	$(DOCS)/bin/python -m sphinx --quiet --fail-on-warning --fresh-env --conf-dir docs/site --doctree-dir build/doctrees . build/site
+	@echo "Open build/site/index.html"
+
+$(BIN)/python $(PIPES)/bin/python $(LOWEST)/bin/python $(DOCS)/bin/python:
 	$(PYTHON) -m venv $(@:/bin/python=)
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/python
@@ -47,4 +54,11 @@ $(PIPES)/.installed: pyproject.toml | $(PIPES)/bin/python
 $(LOWEST)/.installed: pyproject.toml .ci/lowest.py | $(LOWEST)/bin/python
 	$(LOWEST)/bin/python .ci/lowest.py > $(LOWEST)/requirements.txt
 	$(LOWEST)/bin/python -m pip install --quiet --only-binary :all: -r $(LOWEST)/requirements.txt --editable . pytest
+	touch $@
+
+# The site is made from the Markdown alone, so this installs the extra "docs" without gridgas and its solvers.
+$(DOCS)/.installed: pyproject.toml | $(DOCS)/bin/python
+	$(DOCS)/bin/python -c "import tomllib; project = tomllib.load(open('pyproject.toml', 'rb'))['project']; \
+		print(*project['optional-dependencies']['docs'], sep='\n')" > $(DOCS)/requirements.txt
+	$(DOCS)/bin/python -m pip install --quiet -r $(DOCS)/requirements.txt
 	touch $@

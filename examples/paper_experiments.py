@@ -2,6 +2,8 @@
 
 The paper's inputs were not all published, so the bundled case is a reconstruction. The figures cannot agree to the
 digit. What can be tested is whether each finding holds, and every verdict below is computed from the runs.
+
+As in the paper, both modes use the same bids. A study of your own should not: see docs/modes.md.
 """
 
 import pandas as pd
@@ -96,6 +98,9 @@ finding("their shape changes unit 3's dispatch", moved.any(), f"{in_hours(moved)
 costs_less(*sorted([steady, base], key=lambda result: result.electricity_cost))
 
 print("\n4.1.4  Bi-level against combined (Table 2)")
+print("  Both runs use the same bids, as the paper does. But a gas-fired unit's bid should include its fuel in the")
+print("  bi-level mode, and leave it out in the combined one, which pays for that gas at the wells. So the runs differ")
+print("  in how fuel is counted, as well as in who decides. docs/modes.md says which bids a study of your own wants.")
 combined = system.solve(mode="combined")
 show_table({"bi-level, with P2G": base, "combined": combined})
 falls("bi-level has the lower cost of electricity", "electricity cost", combined, base)
