@@ -7,6 +7,7 @@ from pathlib import Path
 import merm
 from docutils import nodes
 from docutils.utils.math.latex2mathml import tex2mathml
+from pygments.lexers.special import TextLexer
 
 CONTENTS = Path(__file__).parents[1] / "index.md"
 # Equations carry their numbers as text, which reads the same on GitHub and in plain Markdown.
@@ -65,6 +66,7 @@ def add_front_page(app, error):
 
 
 def setup(app):
+    app.add_lexer("csv", TextLexer)
     app.add_html_math_renderer("mathml", (inline_math, None), (block_math, None))
     app.connect("source-read", add_navigation)
     app.connect("doctree-read", draw_diagrams)
