@@ -107,7 +107,7 @@ class Chain:
                 error.args = (f"In the window from period {self.horizon.whole[start]}{hint}: {error}",)
                 raise
         else:
-            if stores and self.spare_load:
+            if stores and self.spare_load and not window.has_many_integers:
                 self._shed_less(start, stop)
 
     def _mend(self, stop: int) -> bool:

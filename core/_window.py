@@ -20,9 +20,10 @@ from gridgas.core._routes.settings import Settings
 from gridgas.core._solve import solve
 from gridgas.core._solver.effort import Effort, OutOfTime
 from gridgas.core._solver.lexicographic import lexicographic
+from gridgas.core._solver.limits import MANY_INTEGERS
 from gridgas.core._solver.minimise import minimise
 from gridgas.core._solver.program import Infeasible, Objective, Program, Stalled
-from gridgas.networks._checks import Vector
+from gridgas.networks._checks import Mask, Vector
 from gridgas.networks._errors import InfeasibleError, SolverError
 
 ROUNDING = 1e-6  # Of load that is shed, in MW, and of a shortfall.
@@ -60,6 +61,11 @@ class Window:
             result = self._shedding_less(result, leader_decided=True)
         return result
 
+    @property
+    def has_many_integers(self) -> bool:
+        """Each further search of them takes as long as the window did, or far longer with no costs to guide it."""
+        return bool(self.problem.program.integer.sum() >= MANY_INTEGERS)
+
     def possible(self) -> bool:
         """Whether any schedule is found, which is quicker than explaining why there is none."""
         program = self._let_off(self._compile())
@@ -81,7 +87,8 @@ class Window:
         problem = self.problem
         if not len(self._columns) or (shed_mw := _shed_mw(problem)) <= ROUNDING:
             return result
-        allowed, shortfall = problem.program.upper[self._columns], self._least_shortfall(True, leader_decided)
+        decided = (~problem.follower & leader_decided) | (problem.program.integer & self.has_many_integers)
+        allowed, shortfall = problem.program.upper[self._columns], self._least_shortfall(True, decided)
         if shortfall is not None and (shortfall > allowed + ROUNDING).any():
             with suppress(InfeasibleError, SolverError):
                 other = self._solve_with(np.maximum(shortfall, allowed))
@@ -91,12 +98,16 @@ class Window:
         self.problem = problem
         return result
 
-    def _least_shortfall(self, spare_load: bool, leader_decided: bool = False) -> Vector | None:
-        """The least that gives a schedule or, with `spare_load`, one that sheds as little as any can."""
+    def _least_shortfall(self, spare_load: bool, decided: Mask | None = None) -> Vector | None:
+        """The least that gives a schedule or, with `spare_load`, one that sheds as little as any can.
+
+        The `decided` columns keep the values of the last solve.
+        """
         problem = self._compile()
         program, shortfall = self._let_off(problem), np.zeros(problem.width)
-        if leader_decided:
-            program = program.fixing(~problem.follower, _values(self.problem)[~problem.follower])
+        if decided is not None:
+            program = program.fixing(decided, _values(self.problem)[decided])
+            program = replace(program, integer=program.integer & ~decided)
         shortfall[self._columns] = 1.0
         shed = _shedding(problem) if spare_load else Objective.of(np.zeros(problem.width))
         try:
