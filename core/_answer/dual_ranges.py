@@ -15,7 +15,6 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from gridgas.core._answer.duals import Duals
-from gridgas.core._solver.effort import Effort
 from gridgas.core._solver.limits import PROVEN, ZERO
 from gridgas.core._solver.program import Infeasible, Objective, Program, Rows, Stalled, Unbounded
 from gridgas.core._solver.scaling import largest_entries
@@ -96,7 +95,7 @@ class DualSet:
 
         seen, rounding = np.array([known, known]), PROVEN * np.abs(known) + 100 * ZERO * size
         waiting = np.ones((2, len(known)), bool)  # For the least, and for the greatest.
-        effort = Effort(PROVEN, math.inf)
+        effort = self.duals.effort
         loop = Loop(program, effort)
         for _ in range(max(WORK // (program.rows.matrix.nnz + program.columns + OVERHEAD), 4)):
             waiting[0] &= seen[0] > floor + rounding

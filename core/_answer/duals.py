@@ -47,6 +47,7 @@ class Duals:
     column_sign: Vector
     held: Mask
     at_rest: Indices  # Columns on a flat stretch of a curve, whose multiplier says nothing.
+    effort: Effort  # For the linear programs that find other duals.
 
     @property
     def curves(self) -> int:
@@ -93,7 +94,7 @@ class Duals:
         lower, upper = -reach * (self.column_sign <= 0), reach * (self.column_sign >= 0)
         steps = Program(lower, upper, Rows(self.matrix, *sides), np.zeros(len(reach), bool))
         with suppress(Infeasible, Stalled, Unbounded):
-            dual = search(steps, Objective.of(self.gradient), Effort(limits.PROVEN, math.inf)).point.row_dual
+            dual = search(steps, Objective.of(self.gradient), self.effort).point.row_dual
             return replace(self, dual=np.where(self.row_sign * dual < 0, 0.0, dual))
         return self
 
@@ -115,6 +116,7 @@ def duals_at(
     objective: Objective,
     x: Vector,
     row_dual: Vector,
+    effort: Effort,
     rows: Mask | bool = True,
     held: Mask | bool = False,
 ) -> Duals:
@@ -136,7 +138,7 @@ def duals_at(
         matrix.eliminate_zeros()
     dual = np.r_[np.where(row_sign * dual < 0, 0.0, dual)[active], reduced[curves.square]]
     row_sign, at_rest = np.pad(row_sign[active], (0, len(curves))), curves.base[np.abs(u) <= prices.AT_REST]
-    given = Duals(x, gradient, active, matrix, dual, row_sign, column_sign, fixed, at_rest)
+    given = Duals(x, gradient, active, matrix, dual, row_sign, column_sign, fixed, at_rest, effort)
     return _confirmed(given, program.pairs[~fixed[program.pairs].any(axis=1)].ravel())
 
 

@@ -16,6 +16,7 @@ from gridgas.core._model.problem import Problem
 from gridgas.core._model.structure import coupling
 from gridgas.core._routes.outcome import Outcome
 from gridgas.core._routes.prices import ROUGH_PRICES
+from gridgas.core._solver.effort import Effort
 from gridgas.core._solver.limits import PROVEN, ZERO
 from gridgas.core._solver.program import select
 from gridgas.networks._checks import Mask, Vector
@@ -40,9 +41,11 @@ GAS_NOT_UNIQUE = (
 class Pricing:
     """The prices of one audited solution, which must be loaded."""
 
-    def __init__(self, problem: Problem, x: Vector, outcome: Outcome, mode: str) -> None:
+    def __init__(self, problem: Problem, x: Vector, outcome: Outcome, mode: str, effort: Effort) -> None:
         self._problem, self._x, self._outcome, self._mode = problem, x, outcome, mode
         self._notes = problem.assembly.notes
+        # The user's solver and threads, but not the gap or the deadline, which were for finding the solution.
+        self._effort = Effort(solver=effort.solver, threads=effort.threads, threads_given=effort.threads_given)
 
     def binding(self) -> pd.DataFrame:
         limits = Binding(self._problem, self._x)
@@ -94,7 +97,7 @@ class Pricing:
     def _combined(self) -> DualSet:
         problem = self._problem
         cost = problem.leader_cost + problem.follower_cost
-        return DualSet(duals_at(problem.program, cost, self._x, self._outcome.power_duals))
+        return DualSet(duals_at(problem.program, cost, self._x, self._outcome.power_duals, self._effort))
 
     @cached_property
     def _follower(self) -> DualSet | None:
@@ -103,14 +106,16 @@ class Pricing:
         if np.isnan(dual).any():
             return None
         rows, held = problem.follower_rows, ~problem.follower
-        return DualSet(duals_at(problem.program, problem.follower_cost, self._x, dual, rows, held))
+        return DualSet(duals_at(problem.program, problem.follower_cost, self._x, dual, self._effort, rows, held))
 
     def _in_two_stages(self, limits: Binding, alone: Range) -> tuple[Range, Mask]:
         """The leader's prices; and the follower's for those of its limits that cost the leader nothing, with a mask."""
         problem, shifts, prices = self._problem, limits.shifts, _unknown(len(limits.table))
         if not len(limits.table):
             return prices, limits.follower
-        leader = DualSet(duals_at(problem.program, problem.leader_cost, self._x, self._outcome.power_duals))
+        leader = DualSet(
+            duals_at(problem.program, problem.leader_cost, self._x, self._outcome.power_duals, self._effort)
+        )
         rounding = np.fmax(ZERO * np.abs(leader.duals.gradient).max(), BARRIER_NOISE * alone.least)
         costless = np.abs(leader.known(shifts)) <= rounding
         theirs = limits.follower & costless & (leader.duals.confirmed or leader.duals.curves > 0)
@@ -128,7 +133,7 @@ class Pricing:
         if (game := self._outcome.game) is None:
             return _unknown(shifts.shape[0])
         conditions, z = game.conditions, np.r_[self._x, game.z[len(self._x) :]]
-        duals = duals_at(conditions.around(z), conditions.cost_near(z), z, game.row_dual)
+        duals = duals_at(conditions.around(z), conditions.cost_near(z), z, game.row_dual, self._effort)
         if not duals.confirmed:
             return _unknown(shifts.shape[0])
         shifts, billed = conditions.shifted(shifts, z)
