@@ -65,9 +65,14 @@ def test_the_mean_decides_among_plans_with_the_same_worst_scenario(gas):
     assert (plan.status, plan.costs["electricity_cost"].tolist()) == ("optimal", approx([3000, 500]))
 
 
-@BOTH_WAYS
-def test_the_gas_cost_decides_among_plans_of_equal_electricity_cost(decompose):
-    """Either unit can serve the load. Unit 1 burns less gas in three scenarios, but much more in one."""
+@pytest.mark.parametrize(("decompose", "groups_prove_it"), [(False, False), (True, False), (True, True)])
+def test_the_gas_cost_decides_among_plans_of_equal_electricity_cost(decompose, groups_prove_it, monkeypatch):
+    """Either unit can serve the load. Unit 1 burns less gas in three scenarios, but much more in one.
+
+    Groups prove the optimum only if their bounds keep the integers. If not, the search ends with the one program.
+    """
+    if groups_prove_it:
+        monkeypatch.setattr("gridgas._scenarios.search.LINEAR_LOSS", -1)
 
     def system(wind_mw, efficiency):
         net = grid([{"min": 20, "max": 100, "bid": 10, "fixed": 1000}] * 2, {1: 100})
@@ -76,8 +81,8 @@ def test_the_gas_cost_decides_among_plans_of_equal_electricity_cost(decompose):
 
     named = {"a": system(0, 0.5), "b": system(150, 0.05), "c": system(90, 0.5), "d": system(95, 0.5)}
     plan = gg.Scenarios(named, ahead=ON).solve(decompose=decompose, workers=1)
-    assert plan.objective == approx(1400) and len(plan.notes) == decompose
-    if decompose:
+    assert plan.objective == approx(1400) and len(plan.notes) == groups_prove_it
+    if groups_prove_it:
         assert "not searched for cheaper gas" in plan.notes[0]
     else:
         assert plan.costs["gas_cost"].tolist() == approx([250, 50, 50, 50])
