@@ -1,12 +1,23 @@
+import gc
+import os
 from pathlib import Path
 
 import pytest
+
+# The tests fill every core already, and BLAS's idle threads would only spin. This comes before NumPy is imported.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+# Nearly all that the tests make is freed by its count of references, so frequent collections find little.
+gc.set_threshold(50_000)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Or each full collection walks through everything that was imported.
 
 
 @pytest.fixture(scope="session")
 def shared():
     """The folder of reference answers and third-party networks, which is not part of the project."""
-    folder = Path(__file__).resolve().parents[2] / "shared"
+    folder = Path(os.environ.get("GRIDGAS_DATA") or Path(__file__).resolve().parents[2] / "shared")
     if not folder.is_dir():
-        pytest.skip("needs the reference material in ../shared")
-    return folder
+        pytest.skip(f"needs the public data, and {folder} is no folder: set GRIDGAS_DATA, as docs/data.md describes")
+    return folder.resolve()

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from support.results import solved
 from support.systems import grid
 
 import gridgas as gg
@@ -24,7 +25,7 @@ def test_the_small_case_gives_the_reference_cost_and_prints_nothing():
 
 @pytest.mark.parametrize("case", ["pjm5-gas7", "ieee118-belgian"])
 def test_a_bundled_case_is_solved_saved_and_loaded(case, tmp_path):
-    result = gg.load_case(case).solve()
+    result = solved(case)
     assert result.violations.empty
     result.save(tmp_path / "out", xlsx=case == "pjm5-gas7")
     loaded = gg.load_result(tmp_path / "out")

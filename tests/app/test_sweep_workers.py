@@ -15,6 +15,7 @@ import pandas as pd
 import psutil
 import pytest
 from support.sweeps import Draw, steady_checkout, system  # noqa: F401
+from support.systems import NO_PROOF
 
 import gridgas as gg
 from gridgas._sweep.dask import DaskPool
@@ -208,7 +209,7 @@ def test_dask_equals_serial_though_a_worker_is_killed(client, tmp_path):
     fuse, paper = tmp_path / "fuse", gg.load_case("pjm5-gas7")
     variants = {"fatal": system(Fatal(10, str(fuse))), "paper": paper, "plain": paper.without("p2g")}
     variants |= {mw: system(Draw(mw)) for mw in (20, 150, 300)}
-    options = {"figures": lambda result: {"peak": result.gas_price.max().max()}, "mode": "combined"}
+    options = {"figures": lambda result: {"peak": result.gas_price.max().max()}, "mode": "combined", "gap": NO_PROOF}
     serial = gg.sweep(variants, workers=1, **options)
     fuse.touch()
     spread = gg.sweep(variants, scheduler=client.scheduler.address, **options)

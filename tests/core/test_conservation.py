@@ -5,6 +5,7 @@ import random
 import pyomo.environ as pyo
 import pytest
 from pytest import approx
+from support.seeds import seeds
 from support.systems import grid, one_node, one_pipe
 
 import gridgas as gg
@@ -69,7 +70,7 @@ def test_a_store_gives_energy_that_it_never_had():
         check_plugin(plugin(build))
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", seeds(4, 8))
 def test_a_gas_store_against_a_running_level(seed):
     draw = random.Random(seed)
     flows, held = [draw.uniform(-3, 4) for _ in range(6)], draw.choice([None, 0, 20_000])

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 from support import meshes, mixtures
+from support.seeds import seeds
 from support.systems import grid, one_pipe
 
 import gridgas as gg
@@ -34,7 +35,7 @@ def test_the_papers_case_has_its_reference_costs(mode, interior):
     assert result.gas_cost == approx(reference[1], rel=1e-4)  # It moves with the root of the room under the cap.
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", seeds(3, 6))
 def test_prices_and_binding_limits_are_those_of_a_vertex(seed, interior):
     system = meshes.build(meshes.draw(seed))
     result, vertex = interior(system, "combined"), system.solve("combined")
@@ -54,7 +55,7 @@ def test_gas_behind_a_limit_that_the_leader_has_used_up_keeps_a_sensible_price(i
 
 
 @pytest.mark.parametrize("mode", ["bilevel", "combined"])
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", seeds(1, 2))
 def test_every_plugin_at_once(seed, mode, interior):
     system = mixtures.draw(seed)
     result, vertex = interior(system, mode, gap=1e-4), system.solve(mode, gap=1e-4)

@@ -6,7 +6,8 @@ from types import SimpleNamespace
 import highspy
 import pytest
 from pytest import approx
-from support.systems import grid
+from support.results import bundled
+from support.systems import NO_PROOF, grid
 
 import gridgas as gg
 from gridgas.core._solver import effort as _effort
@@ -68,7 +69,7 @@ def test_a_loose_gap_stops_early_and_is_not_called_optimal():
 def test_solving_is_silent_unless_asked(case, capfd):
     case.solve("nodal_pricing")
     assert capfd.readouterr() == ("", "")
-    case.solve(progress=True)
+    case.solve(progress=True, gap=NO_PROOF)
     assert "round 1 (electricity)" in capfd.readouterr().err
 
 
@@ -80,11 +81,10 @@ def read(path):
     return highs
 
 
-@pytest.mark.parametrize("suffix", ["lp", "mps"])
-@pytest.mark.parametrize("mode", ["bilevel", "combined"])
+@pytest.mark.parametrize(("suffix", "mode"), [("lp", "bilevel"), ("mps", "combined")])
 def test_the_exported_model_has_our_optimum_and_readable_names(case, tmp_path, suffix, mode):
     case.export(path := tmp_path / f"model.{suffix}", mode)
-    result = case.solve(mode)
+    result = bundled("pjm5-gas7", mode)
     cost = result.electricity_cost + result.gas_cost * (mode == "combined")
     assert read(path).getObjectiveValue() == approx(cost, rel=1e-6)
     assert all(

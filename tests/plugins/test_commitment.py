@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 import pytest
 from pytest import approx
 from support import schedules
+from support.seeds import seeds
 from support.systems import grid
 
 import gridgas as gg
@@ -21,7 +22,7 @@ def two_units(load, step_h=1.0, **first):
     return gg.System(net, None, len(load), step_h).add(Loads(load))
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", seeds(4, 8))
 def test_the_tight_rows_allow_just_what_the_plain_rules_do(seed):
     case = schedules.draw(seed)
     if (expected := schedules.least_cost(case)) is None:

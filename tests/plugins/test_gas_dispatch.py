@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 from support import meshes
+from support.seeds import seeds
 from support.systems import grid, one_node, one_pipe
 
 import gridgas as gg
@@ -160,7 +161,7 @@ def test_gas_storage_moves_gas_to_the_dear_period(ends, flows):
 
 
 @pytest.mark.parametrize("few_curves", [0, limits.FEW_CURVES], ids=["local", "global"])
-@pytest.mark.parametrize("seed", [*range(8), 258])
+@pytest.mark.parametrize("seed", [*seeds(4, 8), 258])
 def test_meshes_reach_the_optimum_that_scip_proves(seed, few_curves, monkeypatch):
     monkeypatch.setattr(limits, "FEW_CURVES", few_curves)
     case, mode = meshes.draw(seed), ("bilevel", "combined")[seed % 2]

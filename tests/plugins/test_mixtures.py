@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 from support import mixtures, prices
+from support.systems import NO_PROOF
 
 import gridgas as gg
 from gridgas.networks import Pipe, Station
@@ -45,7 +46,7 @@ def test_they_hold_with_switching_power_and_heights(seed, step_h, settings):
 @pytest.fixture(scope="module")
 def solved():
     system = gg.load_case("pjm5-gas7")
-    return system, system.solve()
+    return system, system.solve(gap=NO_PROOF)
 
 
 def test_the_order_of_plugins_changes_nothing(solved):
@@ -56,7 +57,7 @@ def test_the_order_of_plugins_changes_nothing(solved):
         gg.System(system.grid, system.gas, 24)
         .without(*gg.System(system.grid, system.gas).plugins)
         .add(*plugins)
-        .solve()
+        .solve(gap=NO_PROOF)
     )
     assert (shuffled.electricity_cost, shuffled.gas_cost) == (result.electricity_cost, result.gas_cost)
     for table in ("power_price", "gas_price", "pressure", "power_injection_mw"):
@@ -102,7 +103,7 @@ def test_restating_the_gas_data_in_other_units_changes_nothing(
         convert(well, hours / per_kcf_h, "price")
     for load in gas.loads.values():
         convert(load, per_kcf_h, "flow")
-    restated = other.solve()
+    restated = other.solve(gap=NO_PROOF)
     assert (restated.electricity_cost, restated.gas_cost) == approx(
         (result.electricity_cost, result.gas_cost), rel=1e-8
     )
@@ -123,16 +124,16 @@ def test_half_hour_steps_give_the_hourly_costs_and_prices(solved):
         Wind("wind", 5, np.repeat(np.asarray(wind.forecast_mw), 2), 8, 10),
     )
     halves.add(*(hourly.plugins[name] for name in ("reserve", "unit1", "unit2", "unit3")))
-    first, second = hourly.solve(), halves.solve()
+    first, second = hourly.solve(gap=NO_PROOF), halves.solve(gap=NO_PROOF)
     assert (second.electricity_cost, second.gas_cost) == approx((first.electricity_cost, first.gas_cost), rel=1e-8)
     np.testing.assert_allclose(second.power_price[::2], first.power_price, atol=1e-4)
 
 
 def test_a_price_is_the_cost_of_one_more_unit(solved):
     system = solved[0].copy()
-    base = system.solve("combined")
+    base = system.solve("combined", gap=NO_PROOF)
     system.gas.add_load("extra", "3", 0.1 * np.eye(24)[12])
-    more = system.solve("combined")
+    more = system.solve("combined", gap=NO_PROOF)
     change = more.electricity_cost + more.gas_cost - base.electricity_cost - base.gas_cost
     assert change / 0.1 == approx(base.gas_price["3"][12], rel=1e-3)
     assert base.gas_price["3"][12] > 3.3  # Above every well's price, because the node's pressure binds.
@@ -145,4 +146,4 @@ def test_solving_changes_neither_networks_nor_plugins_and_without_copies(solved)
     assert system.gas.nodes == fresh.gas.nodes and system.gas.links == fresh.gas.links
     other = system.without("p2g")
     other.grid.gen["max_p_mw"], other.gas.wells["well1"].price = 0, 99
-    assert "p2g" in system.plugins and system.solve().gas_cost == solved[1].gas_cost
+    assert "p2g" in system.plugins and system.solve(gap=NO_PROOF).gas_cost == solved[1].gas_cost

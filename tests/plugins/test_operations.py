@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 from scipy.optimize import linprog
+from support.seeds import seeds
 from support.systems import grid, one_node, one_pipe
 
 import gridgas as gg
@@ -64,7 +65,7 @@ def test_commitment_respects_gas_pressures_and_burns_no_load_fuel(mode):
     assert result.violations.empty
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", seeds(3, 6))
 def test_commitment_equals_a_trial_of_every_schedule(seed):
     rng, periods = np.random.default_rng(seed), 4
     low, high, bid, fixed, ramp, start = rng.uniform(

@@ -5,6 +5,7 @@ import pandapower as pp
 import pandas as pd
 import pytest
 from scipy.optimize import linprog
+from support.seeds import seeds
 
 import gridgas as gg
 from gridgas.plugins import Battery, Generators, Loads, Reserve, ReserveProduct
@@ -73,7 +74,7 @@ def test_a_window_may_fall_under_its_line_by_the_inflow_that_is_still_to_come():
         system.replace("loads", p_mw=[1041, 100, 100]).solve(window=1)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", seeds(4, 8))
 def test_seeded_reservoirs_match_a_plain_program_and_keep_their_ends_when_rolling(seed):
     rng, count = np.random.default_rng(seed), 6
     prices, inflow = rng.uniform(5, 50, count), rng.uniform(10, 40, count) * (rng.random(count) < 0.6)

@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 from support import stations
 from support.large import solve_as_large
+from support.seeds import seeds
 from support.stations import standby
 from support.systems import grid
 
@@ -25,7 +26,7 @@ def assert_least(result, least):
     assert found == approx(least, rel=2e-5, abs=0.01)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", seeds(3, 6))
 def test_it_finds_the_best_setting(seed):
     system, mode = coupled(stations.draw(seed)), ("combined", "bilevel")[seed % 2]
     least = stations.least_by_brute_force(system, mode)

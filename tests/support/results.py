@@ -51,9 +51,14 @@ def coupled_system(periods=AUTUMN, name="electrolyser"):
 
 
 @cache
+def bundled(name, mode):
+    return gg.load_case(name).solve(mode)
+
+
+@cache
 def solved(name):
     if name in ("pjm5-gas7", "ieee118-belgian"):
-        return gg.load_case(name).solve()
+        return bundled(name, "bilevel")
     return {
         "coupled": lambda: coupled_system().solve(),
         "markup": lambda: coupled_system(4, MARKUP).solve(),

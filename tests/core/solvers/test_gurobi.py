@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 from support import bilevel_lps, markets, meshes, mixtures, stations
+from support.seeds import seeds
 from support.systems import grid, one_node, one_pipe
 
 import gridgas as gg
@@ -119,7 +120,7 @@ def test_the_methods_for_large_programs_use_it_too(changes, build, step, only_gu
     assert calls
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(1, 3))
 def test_seeded_systems_equal_independent_optima(seed, only_gurobi):
     market, mesh = markets.draw(seed), meshes.draw(seed + 3)
     result = only_gurobi(markets.build(market).solve, mode="nodal_pricing")
