@@ -14,7 +14,7 @@ run: $(VENV)/.installed
 	$(BIN)/gridgas run $(CASE)
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --dist worksteal
 
 # The import comes first because the tests would skip without it.
 test-pandapipes: $(PIPES)/.installed
