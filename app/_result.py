@@ -8,7 +8,9 @@ from typing import Any
 import pandas as pd
 
 from gridgas._views.fuels import by_fuel, supplies
+from gridgas._views.numbers import counted
 from gridgas._views.summary import summary
+from gridgas._views.topics.verdict import in_brief
 from gridgas.core._answer import result as _result
 
 
@@ -31,7 +33,7 @@ class Result(_result.Result):
         return by_fuel(supplies(self)) * self.step_h
 
     def summary(self) -> str:
-        """The page that `gridgas run` prints: the audit's verdict, costs, energy, gas and what binds."""
+        """The page that `gridgas run` prints: the audit's verdict, costs, energy, gas, who pays and what binds."""
         return summary(self)
 
     def save(self, folder: str | os.PathLike[str], *, xlsx: bool = False) -> None:
@@ -46,8 +48,9 @@ class Result(_result.Result):
     def plot(self, name: str, variable: str | None = None, *, start: Any = None, end: Any = None) -> Any:
         """A figure of the report as a Plotly figure, for the periods from `start` to `end`, both included.
 
-        `name` is "dispatch", "renewables", "gas_supply", "pressure_limits", "pressure", "power_price", "gas_price",
-        "network" or "congestion". With a `variable` it is a plugin's name, and `result[name][variable]` is drawn.
+        `name` is "dispatch", "renewables", "commitment", "reserve", "reserve_price", "gas_supply", "pressure_limits",
+        "pressure", "stations", "power_price", "gas_price", "shadow_prices", "settlement", "network" or "congestion".
+        With a `variable` it is a plugin's name, and `result[name][variable]` is drawn.
         """
         from gridgas._report.plot import plot
 
@@ -60,9 +63,8 @@ class Result(_result.Result):
         return to_pandapower(self, net, period)
 
     def __repr__(self) -> str:
-        verdict = f"{len(self.violations)} violations" if len(self.violations) else "secure"
         return (
-            f"<Result: {self.status}, {verdict}; {len(self.periods)} periods by {self.method}; "
+            f"<Result: {self.status}, {in_brief(self)}; {counted(len(self.periods), 'period')}; "
             f"electricity cost {self.electricity_cost:,.2f}, gas cost {self.gas_cost:,.2f}>"
         )
 

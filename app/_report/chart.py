@@ -16,16 +16,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridgas._report.colours import BLUE, FAINT, GREY, INK, SLATE, Palette, of_places
 from gridgas._views.catalogue import label_text
+from gridgas._views.names import names_in
 from gridgas.core._answer.result import Result
+from gridgas.core._model.labels import Names
 
 Spec = dict[str, Any]
 
 MOST_POINTS, MOST_SERIES = 400, 8
-INK, GREY, FAINT = "#1f2933", "#8a96a3", "#e4e8ec"
-NEAR, AT_LIMIT, BROKEN = "#f0b429", "#d9480f", "#a1006b"
-BLUE, GREEN, ORANGE = "#2f6fb0", "#2e9e77", "#e08a1e"
-COLOURS = [BLUE, ORANGE, GREEN, "#b5589c", "#63b4e0", "#8c613c", "#c9b52a", "#6d5bb5", "#d9594c", "#4c6470"]
 _BLOCKS_H = (1, 2, 3, 4, 6, 12, 24, 168)
 
 
@@ -39,6 +38,18 @@ class View:
     @cached_property
     def periods(self) -> pd.Index:
         return self.result.periods[self.rows]
+
+    @cached_property
+    def names(self) -> Names:
+        return names_in(self.result)
+
+    @cached_property
+    def colours(self) -> Palette:
+        return Palette(self.result, self.names)
+
+    def title(self, kind: str, label: Any) -> str:
+        """What an element is called. With no kind, the label speaks for itself."""
+        return self.names.title(kind, label) if kind else label_text(label)
 
     @cached_property
     def block(self) -> int:
@@ -85,12 +96,6 @@ def text(label: Any, most: int = 40) -> str:
     return re.sub(r"[&<>%$]", lambda found: f"&#{ord(found[0])};", plain)
 
 
-def element(kind: str, label: Any) -> str:
-    """ "bus 3", but "trafo 3" for a label that says its own kind, and "well1" for a name that does."""
-    named = isinstance(label[0], str) if isinstance(label, tuple) and label else kind in str(label).lower()
-    return text(label) if named else f"{kind} {text(label)}"
-
-
 def axis(title: str, **more: Any) -> Spec:
     look = {"gridcolor": FAINT, "zerolinecolor": GREY, "automargin": True, "exponentformat": "none"}
     return {"title": {"text": title, "standoff": 8}, "separatethousands": True, **look, **more}
@@ -111,6 +116,38 @@ def figure(title: str, traces: list[Spec], x: Spec, y: Spec, **more: Any) -> Spe
         "yaxis": {"hoverformat": ",.6~r"} | y,
     }
     return {"data": traces, "layout": layout | more}
+
+
+def row_axis(names: list[str]) -> Spec:
+    ticks = {"tickvals": np.arange(len(names)), "ticktext": [text(name, 64) for name in names], "ticklabelstandoff": 4}
+    return axis("", range=[len(names) - 0.5, -0.5], showgrid=False, zeroline=False, **ticks)
+
+
+def rows_figure(view: View, title: str, names: list[str], cells: Spec, legend: list[Spec], how: str) -> Spec:
+    """A row of coloured cells for each name, through time."""
+    heat = {"type": "heatmap", "x": view.x, "y": np.arange(len(names)), "ygap": 2, "showscale": False} | cells
+    look = {
+        "hovermode": "closest",
+        "showlegend": bool(legend),
+        "height": max(110 + 21 * len(names), 120 + 22 * len(legend)),
+    }
+    still = {"itemclick": False, "itemdoubleclick": False}
+    return figure(
+        title, [heat | {"hoverongaps": False}, *legend], view.axis(how), row_axis(names), legend=still, **look
+    )
+
+
+def keys(colours: dict[str, str]) -> list[Spec]:
+    """A legend for colours that no trace has to itself."""
+    empty = {"type": "scatter", "mode": "markers", "x": [None], "y": [None], "hoverinfo": "skip"}
+    square = {"symbol": "square", "size": 13, "line": {"color": GREY, "width": 0.5}}
+    return [empty | {"name": name, "marker": square | {"color": colour}} for name, colour in colours.items()]
+
+
+def steps(ends: list[float], colours: list[str]) -> list[list[Any]]:
+    """A colour scale of flat bands, each of which ends at this share of the range."""
+    bands = zip([0.0, *ends], ends, colours, strict=False)
+    return [[share, colour] for start, end, colour in bands for share in (start, end)]
 
 
 def bar(view: View, name: str, values: Any, colour: str) -> Spec:
@@ -137,25 +174,26 @@ def _lines(view: View, table: pd.DataFrame, kind: str, plural: str) -> list[Spec
         same.setdefault((values[:, at] + 0.0).astype(np.float32).tobytes(), []).append(at)
     if len(same) <= MOST_SERIES:
         traces = []
-        for group, colour in zip(same.values(), COLOURS, strict=False):
-            names = [element(kind, table.columns[at]) for at in group]
+        for group, colour in zip(same.values(), of_places(group[0] for group in same.values()), strict=True):
+            titles = [view.title(kind, table.columns[at]) for at in group]
+            names, own = list(map(text, titles)), view.colours.get(titles[0], colour)
             title = ",<br>".join(", ".join(names[at : at + 2]) for at in range(0, len(names), 2))
             if len(group) > 4:
                 title = f"all {len(group):,} {plural}" if len(same) == 1 else f"{names[0]} and {len(group) - 1:,} more"
-            if len(group) > 1 and not kind:  # Unlike prices, these could be taken for a sum.
+            if len(group) > 1 and kind not in ("bus", "gas node"):  # Unlike prices, these could be taken for a sum.
                 title = f"each of {title}"
-            traces.append(line(view, title, values[:, group[0]], colour))
+            traces.append(line(view, title, values[:, group[0]], own))
         return traces
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # A period may have no value at all.
         low, lower, middle, upper, high = np.nanpercentile(values[:, filled], [0, 10, 50, 90, 100], axis=1)
     outer, inner = ({"fill": "tonexty", "fillcolor": f"rgba(47,111,176,{alpha})"} for alpha in (0.1, 0.25))
     return [
-        line(view, "lowest", low, GREEN, "min", width=1),
+        line(view, "lowest", low, SLATE, "min", width=1),
         line(view, "10th percentile", lower, "#9dbbdb", width=1) | outer,
         line(view, f"median of {len(filled):,} {plural}", middle, BLUE) | inner,
         line(view, "90th percentile", upper, "#9dbbdb", width=1) | inner,
-        line(view, "highest", high, ORANGE, "max", width=1) | outer,
+        line(view, "highest", high, INK, "max", width=1) | outer,
     ]
 
 
@@ -164,7 +202,7 @@ def table_figure(view: View, title: str, unit: str, table: pd.DataFrame, kind: s
     if not (traces := _lines(view, table, kind, plural)):
         return None
     if len(view.periods) == 1:
-        return _by_column(title, unit, view.of(table).iloc[0].astype(float), kind, plural)
+        return _by_column(view, title, unit, view.of(table).iloc[0].astype(float), kind, plural)
     spread = any("fill" in trace for trace in traces)
     values = np.concatenate([trace["y"] for trace in traces])
     flat = np.allclose(np.nanmin(values), np.nanmax(values), rtol=1e-5)  # Plotly would magnify the rounding.
@@ -172,11 +210,11 @@ def table_figure(view: View, title: str, unit: str, table: pd.DataFrame, kind: s
     return figure(title, traces, view.axis("means and extremes" if spread else "mean"), y)
 
 
-def _by_column(title: str, unit: str, row: pd.Series, kind: str, plural: str) -> Spec:
+def _by_column(view: View, title: str, unit: str, row: pd.Series, kind: str, plural: str) -> Spec:
     """With one period there is no course through time, so the columns go along the axis."""
     many = len(row) > 40
     row = row.dropna().sort_values() if many else row
-    x, names = np.arange(len(row)), [element(kind, label) for label in row.index]
+    x, names = np.arange(len(row)), [text(view.title(kind, label)) for label in row.index]
     trace = {"type": "scatter" if many else "bar", "x": x, "y": row.to_numpy(), "marker": {"color": BLUE}}
     trace |= {"hovertext": names, "hovertemplate": "%{hovertext}: %{y}<extra></extra>"}
     along = axis(f"{plural}, from lowest to highest") if many else axis("", tickvals=x, ticktext=names)

@@ -7,27 +7,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridgas._report.chart import (
-    AT_LIMIT,
-    BLUE,
-    BROKEN,
-    COLOURS,
-    FAINT,
-    INK,
-    NEAR,
-    Spec,
-    View,
-    axis,
-    element,
-    figure,
-    line,
-    text,
-)
+from gridgas._report.chart import Spec, View, axis, figure, keys, line, rows_figure, steps, text
+from gridgas._report.colours import AT_LIMIT, BLUE, BROKEN, FAINT, INK, NEAR, of_places
 from gridgas._views.availability import branch_limits_mw, link_limits
+from gridgas._views.stations import link_title
 
 MOST_NODES, MOST_TRACED, MOST_LINKS = 40, 5, 20
 WITHIN, CLOSE, AT, BEYOND, OUT = range(5)
 CLOSE_SHARE = 0.9
+_LOADING = {  # Each band of the congestion figure: the percentage at which it ends, and its colour.
+    "under 50%": (50, "#e9eff5"),
+    "50 to 75%": (75, "#c2d6ea"),
+    "75 to 90%": (100 * CLOSE_SHARE, "#8fb5da"),
+    "over 90%": (99.99, NEAR),
+    "at its limit": (100.01, AT_LIMIT),
+    "beyond its limit": (110, BROKEN),
+}
 
 
 def state(values: Any, low: Any, high: Any) -> Any:
@@ -61,7 +56,7 @@ def pressure_limits(view: View) -> Spec | None:
     title = "Gas pressures against their limits"
     title += f": the {MOST_NODES} nearest of {len(nodes):,} nodes" if len(nodes) > MOST_NODES else ""
     nodes = nodes.iloc[:MOST_NODES].sort_values("order")
-    x, names = np.arange(len(nodes)), np.array([element("node", label) for label in nodes.index], object)
+    x, names = np.arange(len(nodes)), np.array([text(view.title("gas node", label)) for label in nodes.index], object)
     low, high = (nodes[column].to_numpy() for column in ("p_min", "p_max"))
     seen = nodes[["p_min", "p_max", "lowest", "highest"]].to_numpy()
     margin = 0.05 * ((np.nanmax(seen) - np.nanmin(seen)) or 1.0)
@@ -97,8 +92,9 @@ def pressure_limits(view: View) -> Spec | None:
 def pressure(view: View) -> Spec | None:
     nodes, values = _tightest(view)
     traces = []
-    for (label, node), colour in zip(nodes.iloc[:MOST_TRACED].iterrows(), COLOURS, strict=False):
-        name, group = element("node", label), {"legendgroup": str(node["order"])}
+    traced = nodes.iloc[:MOST_TRACED]
+    for (label, node), colour in zip(traced.iterrows(), of_places(traced.get("order", ())), strict=True):
+        name, group = text(view.title("gas node", label)), {"legendgroup": str(node["order"])}
         side = (
             "max"
             if node["p_max"] - node["highest"] < np.nan_to_num(node["lowest"] - node["p_min"], nan=np.inf)
@@ -121,35 +117,25 @@ def congestion(view: View) -> Spec | None:
         flow = view.of(result.line_flow_mw).to_numpy()
         share = loading(flow, *branch_limits_mw(result, view.rows))
         for at in (chosen := _busiest(share))[:MOST_LINKS]:
-            start, end = branches[["from_bus", "to_bus"]].iloc[at]
-            names.append(f"{element('line', branches.index[at])} (bus {start} to {end})")
+            names.append(view.title("line", branches.index[at]))
             shares.append(share[:, at])
         count += len(chosen)
     if (links := result.networks.get("gas_links")) is not None:
         share = loading(gas_table(view, "flow", links.index), *link_limits(result, view.rows))
         for at in (chosen := _busiest(share))[: MOST_LINKS // 2]:
-            names.append(element(links["kind"].iloc[at].replace("_", " "), links.index[at]))
+            names.append(link_title(result, links.index[at]))
             shares.append(share[:, at])
         count += len(chosen)
     if not names:
         return None
-    steps = [(0, "#f7f9fb"), (90, "#8fb5da"), (90, NEAR), (99.99, NEAR), (99.99, AT_LIMIT), (100.01, AT_LIMIT)]
-    scale = [[percent / 110, colour] for percent, colour in [*steps, (100.01, BROKEN), (110, BROKEN)]]
-    heat = {
-        "type": "heatmap",
-        "x": view.x,
-        "y": np.arange(len(names)),
-        "z": 100 * view.reduced(np.array(shares).T, "max").T,
-    }
-    heat |= {"zmin": 0, "zmax": 110, "colorscale": scale, "ygap": 2, "hoverongaps": False}
-    heat |= {"colorbar": {"ticksuffix": "%", "thickness": 12, "tickvals": [0, 50, 90, 100], "outlinewidth": 0}}
-    heat["hovertemplate"] = "%{y}<br>%{x}: %{z:.1f}% of its limit<extra></extra>"
+    ends, colours = zip(*_LOADING.values(), strict=True)
+    cells = {"z": 100 * view.reduced(np.array(shares).T, "max").T, "zmin": 0, "zmax": ends[-1]}
+    cells["colorscale"] = steps([end / ends[-1] for end in ends], list(colours))
+    cells["hovertemplate"] = "%{y}<br>%{x}: %{z:.1f}% of its limit<extra></extra>"
     title = "Flows as a share of their limits" + (
         f": the {len(names)} busiest of {count:,}" if count > len(names) else ""
     )
-    rows = axis("", tickvals=heat["y"], ticktext=names, autorange="reversed", showgrid=False, zeroline=False)
-    height = max(130 + 21 * len(names), 220)
-    return figure(title, [heat], view.axis("highest"), rows, hovermode="closest", showlegend=False, height=height)
+    return rows_figure(view, title, names, cells, keys(dict(zip(_LOADING, colours, strict=True))), "highest")
 
 
 def _busiest(share: Any) -> list[int]:

@@ -7,20 +7,40 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridgas._report.chart import AT_LIMIT, BROKEN, GREEN, GREY, INK, NEAR, ORANGE, Spec, View, figure, text
+from gridgas._report.chart import Spec, View, figure
 from gridgas._report.chart_limits import AT, BEYOND, CLOSE, OUT
+from gridgas._report.colours import AT_LIMIT, BROKEN, GAS_FIRED, GREY, INK, NEAR, POWER_TO_GAS, SLATE
 from gridgas._report.drawn_networks import MOST_ARROWS, Coupling, Network, drawn_networks
 
 MOST_LABELS = 40
 FEWEST_FRAMES, MOST_FRAMES, MOST_VALUES = 24, 168, 100_000
 _STRESS = {CLOSE: ("over 90%", NEAR), AT: ("at its limit", AT_LIMIT), BEYOND: ("beyond its limit", BROKEN)}
-_COUPLINGS = {"gas to power": ORANGE, "power to gas": GREEN}
+_COUPLINGS = {"gas to power": GAS_FIRED, "power to gas": POWER_TO_GAS, "compressor drive": SLATE}
 
 
 def network(view: View) -> Spec | None:
-    networks, couplings = drawn_networks(view)
-    if not networks:
+    networks, couplings = drawn_networks(view, stacked=False)
+    return _drawing(view, networks, couplings) if networks else None
+
+
+def stacked_networks(view: View) -> Spec | None:
+    """The same for a narrow screen, with the grid above the gas network. Large ones are not worth a second copy."""
+    sizes = [len(view.result.networks.get(name, ())) for name in ("buses", "gas_nodes")]
+    if min(sizes) == 0 or max(sizes) > MOST_ARROWS:
         return None
+    networks, couplings = drawn_networks(view, stacked=True)
+    spec = _drawing(view, networks, couplings)
+    heights = networks[0].points.imag.max() + 0.14, networks[1].points.imag.min() - 0.14
+    for caption, height in zip(spec["layout"]["annotations"], heights, strict=True):
+        caption |= {"x": 0, "y": height}
+    for trace in spec["data"]:  # Side by side, the couplings' names would run into each other.
+        if trace.get("marker", {}).get("symbol") == "diamond":
+            trace["mode"] = "markers"
+    spec["layout"]["height"] = 760
+    return spec
+
+
+def _drawing(view: View, networks: list[Network], couplings: list[Coupling]) -> Spec:
     shown = _frames(view, networks)
     opening = max(shown, key=_stress(networks).__getitem__)
     crowded = max(len(n.labels) for n in networks) > MOST_ARROWS
@@ -172,7 +192,7 @@ def _node_marks(n: Network, at: int, count: int) -> Spec:
     trace = _marks(n.points, n.node_names, n.node_hover, marker | {"colorbar": bar | {"outlinewidth": 0}})
     if len(n.labels) > MOST_LABELS:
         return trace
-    named = {"mode": "markers+text", "text": [text(label, 18) for label in n.labels], "textposition": _clear_sides(n)}
+    named = {"mode": "markers+text", "text": n.node_marks, "textposition": _clear_sides(n)}
     return trace | named
 
 

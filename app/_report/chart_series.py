@@ -2,41 +2,25 @@
 
 from __future__ import annotations
 
-from itertools import cycle
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gridgas._report.chart import (
-    BLUE,
-    COLOURS,
-    GREEN,
-    GREY,
-    INK,
-    MOST_SERIES,
-    ORANGE,
-    Spec,
-    View,
-    axis,
-    bar,
-    element,
-    figure,
-    line,
-    table_figure,
-    text,
-)
+from gridgas._report.chart import MOST_SERIES, Spec, View, axis, bar, figure, line, table_figure, text
+from gridgas._report.colours import AT_LIMIT, BLUE, GAS_FIRED, GREY, INK, PALE, POWER_TO_GAS, shade
 from gridgas._views.catalogue import plugin_unit
 from gridgas._views.fuels import by_fuel, own_table, supplies
-from gridgas._views.kinds import added_by_kind
+from gridgas._views.kinds import MOST_APART, added_by_kind, kinds
+from gridgas._views.names import fuelled_units
 from gridgas._views.totals import resources
 
-Series = list[tuple[str, Any]]
+Series = list[tuple[str, Any, str]]  # Each has a title, values by period and a colour.
+MOST_FUELS = 12
 _NOTHING = 1e-7
-_SHED = "#d6001c"
-_OWN = ["#4c6470", BLUE, "#63b4e0", ORANGE, "#f3c891", "#8c613c", "#a9c7e8", "#d9594c", "#c9ab92", "#eeb0aa"]
-_ADDED = [GREEN, "#b5589c", "#a3d9c3", "#6d5bb5", "#c9b52a", "#dfb1d3", "#17614a", "#b9b0e0"]
-_FUELS = [*COLOURS, "#a9c7e8", "#c9ab92"]
+# What the columns of a built-in plugin's tables are, so that they go by their names.
+_COLUMNS = {"generators": "unit", "commitment": "unit", "reserve_product": "unit", "wells": "well"}
+_COLUMNS |= {"line_limits": "line", "line_outages": "line", "dc_lines": "DC line"}
 
 
 def dispatch(view: View) -> Spec | None:
@@ -48,10 +32,10 @@ def dispatch(view: View) -> Spec | None:
         if (mw.abs().max() > _NOTHING).sum() > MOST_SERIES:
             fuels = {name: column.to_numpy() for name, column in by_fuel(mw).items()}
             shed = {"load_shedding": fuels.pop("load_shedding", np.zeros(1))}
-            series = _largest([(text(name), values) for name, values in fuels.items()], "sources", len(_FUELS))
-            return _stack(view, f"{title}, by fuel", "MW", series, shed, ("load", load), "load_shedding", _FUELS)
+            series = _largest(_coloured(view, fuels), "sources", MOST_FUELS)
+            return _stack(view, f"{title}, by fuel", "MW", series, shed, ("load", load), "load_shedding")
     # What "loads" injects beyond its loads is from fixed sgens, shunts and the like.
-    series = [("fixed injections", by_plugin.pop("loads", 0.0) + load)]
+    series = _coloured(view, {"fixed injections": by_plugin.pop("loads", 0.0) + load})
     if (output := _own_table(view, "generators", "p_mw", by_plugin)) is not None:
         series = _units(view, output) + series
     return _stack(view, title, "MW", series, by_plugin, ("load", load), "load_shedding")
@@ -60,19 +44,19 @@ def dispatch(view: View) -> Spec | None:
 def gas_supply(view: View) -> Spec | None:
     result = view.result
     by_plugin, load = _by_plugin(view, result.gas_injection), _total(view, "gas_load_flow")
-    series = [("other firm flows", by_plugin.pop("gas_loads", 0.0) + load)]
+    series = _coloured(view, {"other firm flows": by_plugin.pop("gas_loads", 0.0) + load})
     if (wells := _own_table(view, "wells", "flow", by_plugin)) is not None:
-        series += _largest([(element("well", name), flow.to_numpy()) for name, flow in wells.items()], "wells")
-    if len(burners := [name for name in _unit_sites(view).index if name in by_plugin]) > 3:
-        series.append(("gas-fired units", sum(by_plugin.pop(name) for name in burners)))
+        flows = {view.title("well", name): flow.to_numpy() for name, flow in wells.items()}
+        series += _largest(_coloured(view, flows), "wells")
+    series += _burners(view, by_plugin)
     title, unit = "Gas: who supplies the firm load, and who else takes gas", result.units.get("flow", "")
     return _stack(view, title, unit, series, by_plugin, ("firm load", load), "gas_shedding")
 
 
 def renewables(view: View) -> Spec | None:
-    traces, names = [], sorted(resources(view.result), key=lambda name: name != "wind")  # Wind takes the green.
-    palettes = cycle([(GREEN, BLUE, "#c3ccd4"), ("#e8c22e", ORANGE, GREY), ("#b5589c", "#6d5bb5", "#4c6470")])
-    for name, colours in zip(names, palettes, strict=False):
+    traces, names = [], sorted(resources(view.result), key=lambda name: name != "wind")
+    for at, name in enumerate(names):
+        colours = view.colours[name], shade(POWER_TO_GAS, at), shade(GREY, at + 1)
         available, used, converted = (_total(view, f"{name}_{part}_mw") for part in ("available", "used", "converted"))
         parts = {"used": used, "converted": converted, "curtailed and lost": available - used - converted}
         for (part, mw), colour in zip(parts.items(), colours, strict=True):
@@ -88,7 +72,7 @@ def power_price(view: View) -> Spec | None:
 
 def gas_price(view: View) -> Spec | None:
     unit = f"price per {view.result.units.get('quantity')}"
-    return table_figure(view, "Gas prices", unit, view.result.gas_price, "node", "nodes")
+    return table_figure(view, "Gas prices", unit, view.result.gas_price, "gas node", "nodes")
 
 
 def plugin_table(view: View, plugin: str, name: str) -> Spec | None:
@@ -99,7 +83,11 @@ def plugin_table(view: View, plugin: str, name: str) -> Spec | None:
         return None
     numbers = frame.select_dtypes(["number", "bool"], exclude=["complex", "timedelta"])
     unit = text(plugin_unit(view.result, plugin, name))
-    return table_figure(view, f"{text(plugin)}: {text(name)}", unit, numbers, "", "columns")
+    kind = _COLUMNS.get(kinds(view.result)[plugin], "") if isinstance(table, pd.DataFrame) else ""
+    if kind == "unit":  # Among those who offer reserve are plugins, which go by their own names.
+        titles = [view.title("" if isinstance(label, str) else kind, label) for label in numbers.columns]
+        numbers, kind = numbers.set_axis(titles, axis=1), ""
+    return table_figure(view, f"{text(plugin)}: {text(name)}", unit, numbers, kind, "columns")
 
 
 def added_up(view: View, title: str, plugins: list[str], name: str) -> Spec | None:
@@ -133,28 +121,37 @@ def _own_table(view: View, plugin: str, name: str, by_plugin: dict[str, Any]) ->
     return table
 
 
-def _unit_sites(view: View) -> pd.DataFrame:
-    return view.result.networks["sites"].dropna(subset=["unit", "node"])
+def _coloured(view: View, amounts: dict[str, Any]) -> Series:
+    return [(title, values, view.colours[title]) for title, values in amounts.items()]
 
 
 def _units(view: View, output: pd.DataFrame) -> Series:
-    fuelled = {unit: name for name, unit in _unit_sites(view)["unit"].items()}
+    fuelled = set(fuelled_units(view.result).values())
     output = output.loc[:, output.abs().max().to_numpy() > _NOTHING]
     mw, burns = output.to_numpy(), np.array([label in fuelled for label in output.columns], bool)
     if mw.shape[1] <= MOST_SERIES:
-        names = [element("unit", u) + (f" (gas, {text(fuelled[u])})" if u in fuelled else "") for u in output.columns]
-        return [(names[at], mw[:, at]) for at in np.argsort(-mw.mean(axis=0), kind="stable")]
+        order = np.lexsort((-mw.mean(axis=0), burns))
+        return _coloured(view, {view.title("unit", output.columns[at]): mw[:, at] for at in order})
     steady, given = np.ptp(mw, axis=0) < 1e-4, mw.clip(min=0)
     groups = {
-        "steady units" if len(mw) > 1 else "units": (given, steady & ~burns),
-        "varying units": (given, ~steady & ~burns),
-        "gas-fired units": (given, burns),
-        "units taking power": (mw - given, np.ones_like(burns)),
+        "steady units" if len(mw) > 1 else "units": (given, steady & ~burns, shade(BLUE, 2)),
+        "varying units": (given, ~steady & ~burns, BLUE),
+        "gas-fired units": (given, burns, GAS_FIRED),
+        "units taking power": (mw - given, np.ones_like(burns), shade(BLUE, 1)),
     }
     return [
-        (f"{name} ({(abs(part[:, chosen]) > _NOTHING).any(axis=0).sum():,})", part[:, chosen].sum(axis=1))
-        for name, (part, chosen) in groups.items()
+        (f"{name} ({(abs(part[:, chosen]) > _NOTHING).any(axis=0).sum():,})", part[:, chosen].sum(axis=1), colour)
+        for name, (part, chosen, colour) in groups.items()
     ]
+
+
+def _burners(view: View, by_plugin: dict[str, Any]) -> Series:
+    """Takes the plugins that fuel units out of `by_plugin`, and gives them under their units' titles."""
+    burnt: dict[str, Any] = {}
+    for plugin, unit in fuelled_units(view.result).items():
+        title = view.title("unit", unit)
+        burnt[title] = burnt.get(title, 0.0) + by_plugin.pop(plugin, np.zeros(len(view.periods)))
+    return _coloured(view, burnt) if len(burnt) <= MOST_APART else [("gas-fired units", sum(burnt.values()), GAS_FIRED)]
 
 
 def _largest(series: Series, plural: str, most: int = MOST_SERIES) -> Series:
@@ -162,10 +159,10 @@ def _largest(series: Series, plural: str, most: int = MOST_SERIES) -> Series:
     active = sorted((s for s in series if np.abs(s[1]).max() > _NOTHING), key=lambda s: -np.abs(s[1]).sum())
     if len(active) <= most:
         return active
-    rest = np.array([values for _, values in active[most - 2 :]])
+    rest = np.array([values for _, values, _ in active[most - 2 :]])
     sums = [
-        (f"other {plural}", rest.clip(min=0).sum(axis=0)),
-        (f"other {plural}, taking", rest.clip(max=0).sum(axis=0)),
+        (f"other {plural}", rest.clip(min=0).sum(axis=0), PALE),
+        (f"other {plural}, taking", rest.clip(max=0).sum(axis=0), PALE),
     ]
     return active[: most - 2] + sums
 
@@ -178,19 +175,13 @@ def _stack(
     by_plugin: dict[str, Any],
     load: tuple[str, Any],
     shedding: str,
-    palette: list[str] = _OWN,
 ) -> Spec | None:
     """Supplies above zero and other takers below, so that the bars add up to the line."""
     shed = by_plugin.pop(shedding, np.zeros(1))
-    added = _largest(
-        [(text(name), values) for name, values in added_by_kind(view.result, by_plugin).items()], "plugins"
-    )
-    noise = _NOTHING * (1 + max(np.abs(values).max() for _, values in [*series, *added, load]))
-    traces = []
-    for group, colours in ((series, palette), (added, _ADDED)):
-        active = [(name, values) for name, values in group if np.abs(values).max() > noise]
-        traces += [bar(view, name, values, colour) for (name, values), colour in zip(active, cycle(colours))]
-    traces += [bar(view, "LOAD SHED", shed, _SHED)] if shed.max() > _NOTHING else []
+    series = series + _largest(_coloured(view, added_by_kind(view.result, by_plugin)), "plugins")
+    noise = _NOTHING * (1 + max(np.abs(each[1]).max() for each in [*series, load]))
+    traces = [bar(view, text(name), values, colour) for name, values, colour in series if np.abs(values).max() > noise]
+    traces += [bar(view, "LOAD SHED", shed, AT_LIMIT)] if shed.max() > _NOTHING else []
     traces += [line(view, *load, INK)] if load[1].any() else []
     return _bars(view, title, unit, traces) if traces else None
 

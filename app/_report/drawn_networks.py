@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridgas._report.chart import View, element, text
+from gridgas._report.chart import View, text
 from gridgas._report.chart_limits import CLOSE, CLOSE_SHARE, OUT, gas_table, loading, state
 from gridgas._report.placement import place
 from gridgas._views.availability import branch_limits_mw, link_limits
-from gridgas._views.stations import switched_states
+from gridgas._views.stations import link_title, switched_states
 
 MOST_ARROWS = 300
 _BLUES = [[0, "#d6e6f5"], [0.5, "#5a9bd4"], [1, "#0b2f5e"]]
-_GREENS = [[0, "#e6f4d7"], [0.5, "#62b98f"], [1, "#0c4a3e"]]
+_PURPLES = [[0, "#ece7f6"], [0.5, "#9c85cf"], [1, "#38206b"]]
 _BENDS = (0.25, -0.25, 0.5, -0.5, 0.75, -0.75, 1.0, -1.0)
 
 
@@ -28,6 +28,7 @@ class Network:
     labels: pd.Index
     points: Any
     fixed: bool  # The points are the network's own, so it must not be turned.
+    node_marks: list[str]  # Short, to be drawn beside the nodes.
     node_names: list[str]
     node_values: Any  # Period by node by quantity; the first gives the colour.
     node_hover: str
@@ -61,13 +62,19 @@ class Coupling:
     mark: complex = 0j
 
 
-def drawn_networks(view: View) -> tuple[list[Network], list[Coupling]]:
+def drawn_networks(view: View, *, stacked: bool) -> tuple[list[Network], list[Coupling]]:
+    """The grid is left of the gas network, or above it if `stacked`."""
     grid, gas = _grid(view), _gas(view)
     if not (grid and gas):
         return [found for found in (grid, gas) if found], []
     couplings = _couplings(view, grid, gas)
+    turn = 1j if stacked else 1  # Laid side by side while on their sides, they are stacked once turned back.
+    grid.points, gas.points = grid.points * turn, gas.points * turn
     _side_by_side(grid, gas, couplings)
     _route(grid, gas, couplings)
+    grid.points, gas.points = grid.points / turn, gas.points / turn
+    for coupling in couplings:
+        coupling.arc, coupling.mark = coupling.arc / turn, coupling.mark / turn
     return [grid, gas], couplings
 
 
@@ -81,12 +88,12 @@ def _grid(view: View) -> Network | None:
     points, own = place(buses[["x", "y"]].to_numpy(), start, end)
     injections = view.of(result.power_injection_mw).T.groupby(level="bus").sum().reindex(buses.index, fill_value=0.0)
     values = np.dstack([view.of(result.power_price).to_numpy(), injections.to_numpy().T])
-    ends = zip(branches.index, branches["from_bus"], branches["to_bus"], strict=True)
     return Network(
         title="Electricity grid",
         labels=buses.index,
         points=points @ [1, 1j],
         fixed=own,
+        node_marks=[text(view.title("bus", bus).removeprefix("bus "), 18) for bus in buses.index],
         node_names=_node_names(view, "bus", buses.index),
         node_values=values,
         node_hover="price %{customdata[0]:,.5~r} per MWh<br>net injection %{customdata[1]:,.1f} MW",
@@ -96,7 +103,7 @@ def _grid(view: View) -> Network | None:
         colours=_BLUES,
         start=start,
         end=end,
-        link_names=[f"{element('line', label)}, bus {a} to {b}" for label, a, b in ends],
+        link_names=[text(view.title("line", label), 80) for label in branches.index],
         flow=view.of(result.line_flow_mw).to_numpy(),
         limits=branch_limits_mw(result, view.rows),
         unit="MW",
@@ -117,6 +124,7 @@ def _gas(view: View) -> Network | None:
         labels=nodes.index,
         points=points @ [1, 1j],
         fixed=own,
+        node_marks=[text(node, 18) for node in nodes.index],
         node_names=_node_names(view, "node", nodes.index),
         node_values=np.dstack([pressure, view.of(result.gas_price).to_numpy()]),
         node_hover=f"%{{customdata[0]:,.5~r}} {units['pressure']}<br>"
@@ -124,12 +132,12 @@ def _gas(view: View) -> Network | None:
         node_state=state(pressure, nodes["p_min"], nodes["p_max"]),
         symbols=["square" if node in wells else "circle" for node in nodes.index],
         colour_title=f"pressure<br>{units['pressure']}",
-        colours=_GREENS,
+        colours=_PURPLES,
         start=start,
         end=end,
         link_names=[
-            f"{element(link.kind.replace('_', ' '), link.Index)}, {text(link.from_node)} to {text(link.to_node)}"
-            + (" (switched)" if link.Index in switched else "" if link.open else " (closed)")
+            f"{text(link_title(result, link.Index))} ({text(link.from_node)} to {text(link.to_node)})"
+            + (", switched" if link.Index in switched else "" if link.open else ", closed")
             for link in links.itertuples()
         ],
         flow=gas_table(view, "flow", links.index),
@@ -141,8 +149,9 @@ def _gas(view: View) -> Network | None:
 def _node_names(view: View, kind: str, labels: pd.Index) -> list[str]:
     devices: dict[Any, list[str]] = {}
     for plugin, label in view.result.networks["sites"][kind].items():
-        devices.setdefault(label, []).append(text(plugin))
-    return [element(kind, n) + (f": {', '.join(devices[n][:6])}" if n in devices else "") for n in labels]
+        devices.setdefault(label, []).append(text(view.names.title("", None, plugin)))
+    noun = "bus" if kind == "bus" else "gas node"
+    return [text(view.title(noun, n)) + (f": {', '.join(devices[n][:6])}" if n in devices else "") for n in labels]
 
 
 def _couplings(view: View, grid: Network, gas: Network) -> list[Coupling]:
@@ -164,11 +173,11 @@ def _couplings(view: View, grid: Network, gas: Network) -> list[Coupling]:
         if min(len(buses[plugin]), len(nodes[plugin])) == 1:
             pairs = [(grid.labels.get_loc(b), gas.labels.get_loc(n)) for b in buses[plugin] for n in nodes[plugin]]
             amount, unit = view.of(flow).to_numpy(), f"{gas.unit} into the gas network"
-            found += [Coupling(text(plugin), kind, *pair, amount, unit) for pair in pairs]
+            found += [Coupling(text(view.names.title("", None, plugin)), kind, *pair, amount, unit) for pair in pairs]
     for at, link in enumerate(result.networks["gas_links"].itertuples()):
         if ("compressors", link.bus) in power.columns:
             ends = grid.labels.get_loc(link.bus), gas.start[at]
-            name = element("compressor", link.Index)
+            name = text(link_title(result, link.Index))
             found.append(Coupling(name, "compressor drive", *ends, gas.flow[:, at], f"{gas.unit} compressed"))
     return found
 

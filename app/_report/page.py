@@ -6,9 +6,9 @@ import base64
 import gzip
 import json
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import cache
-from html import escape
+from html import escape, unescape
 from importlib.metadata import version
 from pathlib import Path
 from string import Template
@@ -18,40 +18,34 @@ import numpy as np
 import pandas as pd
 
 from gridgas._report.chart import Spec, View
+from gridgas._report.chart_money import MOST_IN_A_GROUP
+from gridgas._report.chart_network import stacked_networks
 from gridgas._report.chart_series import added_up, plugin_table
+from gridgas._report.markup import bullets, paragraph, table, tag, words
 from gridgas._report.plot import FIGURES
 from gridgas._views.availability import outage_sentences
 from gridgas._views.catalogue import Entry, label_text, plugin_unit
 from gridgas._views.kinds import added_by_kind, grouped
-from gridgas._views.stations import switching_sentences
-from gridgas._views.summary import (
-    compressor_sentences,
-    energy_rows,
-    figure,
-    limit_sentences,
-    money,
-    reserve_sentences,
-    shortfall_sentences,
-    status_lines,
-    summary,
-)
+from gridgas._views.names import fuelled_units
+from gridgas._views.numbers import counted, figure, money
+from gridgas._views.stations import station_sentences, switching_sentences
+from gridgas._views.summary import compressor_sentences, energy_rows, reserve_sentences, shortfall_sentences, summary
+from gridgas._views.topics import verdict
+from gridgas._views.topics.commitment import commitment_sentences
+from gridgas._views.topics.limits import by_group, limit_sentences, priced_limits, unpriced_sentences
+from gridgas._views.topics.settlement import MONEY, headlines, parties
 from gridgas._views.totals import gas_quantity, over_time, resources
 from gridgas.core._answer.result import Result
 from gridgas.core._model.labels import spans
 
 MOST_TABLES, MOST_ROWS, MOST_COLUMNS = 12, 12, 8
+TITLE_PX = 35  # What a figure's own title takes of its height.
 
-_SECTIONS = {
-    "Dispatch": ("dispatch", "renewables"),
-    "Gas": ("gas_supply", "pressure_limits", "pressure"),
-    "Prices": ("power_price", "gas_price"),
-    "Networks": ("network", "congestion"),
-}
 _CAPTIONS = {
     "dispatch": "Bars below zero take power. The bars add up to the line.",
     "gas_supply": "Bars below zero take gas. The bars add up to the line.",
     "network": "Point at a node, or at the middle of a link, for its figures.",
-    "congestion": "Amber is over 90% of the limit, red is at it, and purple is beyond it.",
+    "shadow_prices": "Darker is dearer. Each row is shaded against its own highest price.",
 }
 
 
@@ -61,16 +55,17 @@ class Page:
     def __init__(self) -> None:
         self._specs: list[Spec] = []
 
-    def drawn(self, spec: Spec, caption: str = "") -> str:
-        at, height = len(self._specs), spec["layout"]["height"]
-        self._specs.append(spec)
-        holder = f'<div class="chart" data-figure="{at}" style="height:{height}px"></div>'
-        return f"<figure>{holder}{_tag('figcaption', caption) if caption else ''}</figure>"
+    def drawn(self, spec: Spec, caption: str = "", narrow: Spec | None = None) -> str:
+        """The title is plain HTML, which wraps where Plotly's would be cut off. `narrow` stands in on a phone."""
+        at, height, title = len(self._specs), spec["layout"]["height"], unescape(spec["layout"]["title"]["text"])
+        self._specs.append(_untitled(spec) | ({"narrow": _untitled(narrow)} if narrow else {}))
+        holder = f'<div class="chart" data-figure="{at}" style="height:{height - TITLE_PX}px"></div>'
+        return f"<figure>{tag('h3', title)}{holder}{tag('figcaption', caption) if caption else ''}</figure>"
 
     def whole(self, title: str, opening: str, sections: dict[str, str]) -> str:
         anchors = {heading: heading.lower().replace(" ", "-") for heading, body in sections.items() if body}
         return Template(Path(__file__).with_name("report.html").read_text("utf-8")).substitute(
-            title=_words(title),
+            title=words(title),
             opening=opening,
             links="".join(f'<a href="#{anchor}">{heading}</a>' for heading, anchor in anchors.items()),
             sections="\n".join(f'<section id="{a}"><h2>{h}</h2>{sections[h]}</section>' for h, a in anchors.items()),
@@ -82,22 +77,36 @@ class Page:
 
 def report(result: Result, title: str) -> str:
     view, page = View(result, slice(None)), Page()
-    drawn = page.drawn
-    sections = {
-        heading: "".join(drawn(spec, _caption(result, name)) for name in names if (spec := FIGURES[name](view)))
-        for heading, names in _SECTIONS.items()
-    }
-    sections["Reserve products"] = _list(reserve_sentences(result))
-    sections["Out of service"] = _list(outage_sentences(result, 4 * MOST_ROWS))
-    sections["Switched links"] = _list(switching_sentences(result, 4 * MOST_ROWS))
-    sections["Compressors"] = _list(compressor_sentences(result))
-    sections["What binds"] = _binding(result)
+
+    def figures(*names: str) -> str:
+        specs = {name: spec for name in names if (spec := FIGURES[name](view))}
+        narrow = {"network": stacked_networks(view)} if "network" in specs else {}
+        return "".join(page.drawn(spec, _caption(result, name), narrow.get(name)) for name, spec in specs.items())
+
     groups = grouped(result, [name for name, tables in result.plugins.items() if tables])
-    sections["Plugins"] = "".join(_group(view, title, names, drawn) for title, names in groups.items())
-    sections["Summary as text"] = (
-        f"<details><summary>As gridgas run prints it</summary><pre>{escape(summary(result))}</pre></details>"
-    )
-    return page.whole(title, _verdict(result) + _cards(result) + _notes(result), sections)
+    sections = {
+        "Dispatch": figures("dispatch", "renewables"),
+        "Commitment": bullets(commitment_sentences(result)) + figures("commitment"),
+        "Reserve": bullets(reserve_sentences(result)) + figures("reserve", "reserve_price"),
+        "Out of service": bullets(outage_sentences(result, 4 * MOST_ROWS)),
+        "Gas": figures("gas_supply", "pressure_limits", "pressure"),
+        "Stations": figures("stations") + _stations(result),
+        "Networks": figures("network", "congestion"),
+        "What binds": _binding(view),
+        "Prices": figures("power_price", "gas_price"),
+        "Shadow prices": _shadow_prices(view) + figures("shadow_prices"),
+        "Settlement": _settlement(view) + figures("settlement"),
+        "Plugins": "".join(_group(view, title, names, page.drawn) for title, names in groups.items()),
+        "How it was solved": paragraph(verdict.method_sentences(result))
+        + f"<details><summary>As gridgas run prints it</summary><pre>{escape(summary(result))}</pre></details>",
+    }
+    return page.whole(title, _verdict(view) + _cards(result) + _notes(result), sections)
+
+
+def _untitled(spec: Spec) -> Spec:
+    layout = spec["layout"]
+    margin = layout["margin"] | {"t": layout["margin"]["t"] - TITLE_PX}
+    return spec | {"layout": layout | {"title": {}, "margin": margin, "height": layout["height"] - TITLE_PX}}
 
 
 def _caption(result: Result, name: str) -> str:
@@ -110,22 +119,19 @@ def _caption(result: Result, name: str) -> str:
     return caption
 
 
-def _verdict(result: Result) -> str:
-    shed = {"MWh of electric": over_time(result, "load_shed_mw")}
-    shed |= {f"{result.units['quantity']} of gas": gas_quantity(result, "gas_shed_flow")} if result.units else {}
-    lines = [f"{figure(amount)} {what} load goes unserved." for what, amount in shed.items() if amount > 1e-6]
-    short = [f"Reserve product {line}" for line in shortfall_sentences(result)]
+def _verdict(view: View) -> str:
+    result = view.result
+    shed, short = verdict.shed_sentences(result), [f"Reserve product {line}" for line in shortfall_sentences(result)]
     if count := len(result.violations):
-        kind, headline = "bad", f"Not secure: the audit found {count:,} violation{'s' * (count != 1)}."
-    elif lines:
-        kind, headline = "warn", "Load is shed. The audit found no limit broken."
-    elif short:
-        kind, headline = "warn", "Reserve is short. The audit found no limit broken."
+        kind, headline = "bad", f"Limits are broken: the audit found {counted(count, 'violation')}."
+    elif shed or short:
+        kind, headline = "warn", f"{'Load is shed' if shed else 'Reserve is short'}. The audit found no limit broken."
     else:
-        kind, headline = "good", "Secure: the audit found no limit broken."
-    broken = _limits(result, result.violations, at_limit=False) if count else ""
-    status = _tag("p", " ".join(status_lines(result)))
-    return f'<div class="verdict {kind}">{_tag("strong", headline)}{_list(lines + short)}{broken}{status}</div>'
+        kind, headline = "warn" if verdict.outages(result).splitting else "good", f"{verdict.WITHIN_LIMITS}."
+    broken = _limits(view, result.violations, at_limit=False) if count else ""
+    said = verdict.security_sentences(result), [verdict.proof_sentence(result)], verdict.mode_sentences(result)
+    body = bullets(shed + short) + broken + "".join(map(paragraph, said))
+    return f'<div class="verdict {kind}">{tag("strong", headline)}{body}</div>'
 
 
 def _cards(result: Result) -> str:
@@ -166,50 +172,75 @@ def _cards(result: Result) -> str:
 
 
 def _card(title: str, value: str, rows: list[tuple[str, str]]) -> str:
-    table = "".join(f"<tr>{_tag('td', name)}{_tag('td', amount)}</tr>" for name, amount in rows)
-    return f'<div class="card">{_tag("h3", title)}{_tag("strong", value)}<table>{table}</table></div>'
+    lines = "".join(f"<tr>{tag('td', name)}{tag('td', amount)}</tr>" for name, amount in rows)
+    return f'<div class="card">{tag("h3", title)}{tag("strong", value)}<table>{lines}</table></div>'
 
 
 def _notes(result: Result) -> str:
-    return f'<div class="notes"><strong>Notes</strong>{_list(result.notes)}</div>' if result.notes else ""
+    return f'<div class="notes"><strong>Notes</strong>{bullets(result.notes)}</div>' if result.notes else ""
 
 
-def _binding(result: Result) -> str:
-    table = result.binding
-    is_gas = table["plugin"].isin([name for name, tables in result.plugins.items() if tables.level == "follower"])
-    is_line, is_unit = (table["kind"] == "line") | (table["plugin"] == "line_outages"), table["kind"] == "unit"
-    groups = {
-        "Lines": is_line,
-        "Gas": is_gas & ~is_line & ~is_unit,
-        "Devices and other limits": ~(is_gas | is_line | is_unit),
-        "Units": is_unit & ~is_line,
+def _stations(result: Result) -> str:
+    lists = {
+        "Stations that are not switched": station_sentences(result, MOST_ROWS),
+        "Switched links": switching_sentences(result, 4 * MOST_ROWS),
+        "Work of the compressors": compressor_sentences(result),
     }
-    lists = [
-        f"<h3>{heading}</h3>{_limits(result, table[chosen], at_limit=True)}"
-        for heading, chosen in groups.items()
-        if chosen.any()
-    ]
+    return "".join(tag("h3", heading) + bullets(lines) for heading, lines in lists.items() if lines)
+
+
+def _binding(view: View) -> str:
+    groups = by_group(view.result, view.result.binding)
+    lists = "".join(tag("h3", heading) + _limits(view, rows, at_limit=True) for heading, rows in groups.items())
     return (
-        f"<p>The limits reached in most periods come first. binding.csv lists all.</p>{''.join(lists)}"
+        f"<p>The limits reached in most periods come first. binding.csv lists all.</p>{lists}"
         if lists
         else "<p>Nothing.</p>"
     )
 
 
-def _limits(result: Result, table: pd.DataFrame, *, at_limit: bool) -> str:
+def _shadow_prices(view: View) -> str:
+    lists = "".join(
+        tag("h3", heading) + bullets(f"{limit.element}, {limit.limit}: {limit.saving()}" for limit in limits)
+        for heading, limits in priced_limits(view.result, view.names, MOST_IN_A_GROUP).items()
+    )
+    opening = "What easing one limit a little would save. The dearest are here, and binding.csv lists all."
+    return paragraph([opening] * bool(lists) + unpriced_sentences(view.result)) + lists
+
+
+def _settlement(view: View) -> str:
+    result, found = view.result, parties(view.result, view.names)
+    if result.settlement is None or not len(result.settlement):
+        return ""
+    columns = [name for name in MONEY if name == "profit" or any(abs(party.money[name]) != 0 for party in found)]
+    rows = [[party.title, *(money(party.money[name]) for name in columns)] for party in found]
+    said = ["All power and gas is valued at the nodal prices, over the whole study. settlement.csv lists everyone."]
+    if (result.settlement["fuel_in_cost"] & (result.settlement["fuel_bill"] != 0)).any():
+        said.append("A gas unit's cost is its bid, which includes fuel, so its fuel bill is not taken off again.")
+    if "uplift" in columns:
+        said.append("Uplift is the payment that would make good each committed unit's loss.")
+    totals = table([["in all", "money"], *([title, money(amount)] for title, amount in headlines(result))])
+    return (
+        paragraph(said) + totals + table([["who", *(name.replace("_", " ") for name in columns)], *rows] * bool(rows))
+    )
+
+
+def _limits(view: View, limits: pd.DataFrame, *, at_limit: bool) -> str:
     """A line for each limit, and then when. A year's runs of periods would bury it, so many are only counted."""
-    groups: dict[Any, list[int]] = {}
-    for at, key in enumerate(table[["plugin", "kind", "element", "quantity", "side", "unit"]].itertuples(False, None)):
+    result, groups = view.result, dict[Any, list[int]]()
+    for at, key in enumerate(limits[["plugin", "kind", "element", "quantity", "side", "unit"]].itertuples(False, None)):
         groups.setdefault(key, []).append(at)
     items = []
     for chosen in sorted(groups.values(), key=len, reverse=True)[:MOST_ROWS]:
-        rows = table.iloc[chosen]
+        rows = limits.iloc[chosen]
         positions = sorted(set(result.periods.get_indexer(rows["period"].dropna().tolist()).tolist()))
         if len(when := spans(positions, result.periods)) > 40:
             when = f"{len(positions):,} periods, from {spans(positions[:1], result.periods)}"
-        what = "; ".join(limit_sentences(result, rows.assign(period=None), at_limit=at_limit))
-        items.append(f"<li>{_words(what)} {_tag('span', f'({when})') if when else ''}</li>")
-    more = _tag("li", f"and {len(groups) - MOST_ROWS:,} more") if len(groups) > MOST_ROWS else ""
+        what = "; ".join(
+            limit_sentences(result, view.names, rows.assign(period=None), at_limit=at_limit, most=MOST_ROWS)
+        )
+        items.append(f"<li>{words(what)} {tag('span', f'({when})') if when else ''}</li>")
+    more = tag("li", f"and {len(groups) - MOST_ROWS:,} more") if len(groups) > MOST_ROWS else ""
     return f"<ul>{''.join(items)}{more}</ul>"
 
 
@@ -221,7 +252,7 @@ def _group(view: View, title: str, names: list[str], drawn: Callable[[Spec], str
     parts = [drawn(spec) for variable in variables if (spec := added_up(view, title, names, variable))]
     parts += [_plugin(view, name, drawn) for name in names]
     contents = ", ".join(map(label_text, variables))
-    return f"<details><summary>{_words(title)} {_tag('span', contents)}</summary>{''.join(parts)}</details>"
+    return f"<details><summary>{words(title)} {tag('span', contents)}</summary>{''.join(parts)}</details>"
 
 
 def _plugin(view: View, name: str, drawn: Callable[[Spec], str]) -> str:
@@ -232,36 +263,18 @@ def _plugin(view: View, name: str, drawn: Callable[[Spec], str]) -> str:
     if len(tables) > MOST_TABLES:
         parts.append(f"<p>The folder plugins holds {len(tables) - MOST_TABLES} more tables.</p>")
     contents = ", ".join(map(label_text, list(tables)[:MOST_TABLES]))
-    return f"<details><summary>{_words(name)} {_tag('span', contents)}</summary>{''.join(parts)}</details>"
+    if name in fuelled_units(view.result):
+        contents = f"the fuel of {view.names.title('', None, name)}: {contents}"
+    return f"<details><summary>{words(name)} {tag('span', contents)}</summary>{''.join(parts)}</details>"
 
 
 def _table(result: Result, plugin: str, name: str) -> str:
     whole = result[plugin][name]
     frame = (whole.to_frame(name) if isinstance(whole, pd.Series) else whole).iloc[:MOST_ROWS, :MOST_COLUMNS]
     header = Entry((name,), frame, plugin_unit(result, plugin, name)).header()[frame.index.nlevels :]
-    rows = ["".join(_tag("th", title) for title in ["", *header])]
-    for label, *values in frame.itertuples(name=None):
-        rows.append(
-            "".join(_tag("td", cell) for cell in [label, *(f"{v:,.6g}" if isinstance(v, float) else v for v in values)])
-        )
+    rows = [[f"{v:,.6g}" if isinstance(v, float) else v for v in row] for row in frame.itertuples(name=None)]
     cut = f" (the first {frame.size:,} of {whole.size:,} values)" if frame.size < whole.size else ""
-    body = "".join(f"<tr>{row}</tr>" for row in rows)
-    return _tag("h3", f"{name}{cut}") + (
-        f'<div class="wide"><table>{body}</table></div>' if frame.size else "<p>Empty.</p>"
-    )
-
-
-def _words(label: Any) -> str:
-    return escape(label_text(label))
-
-
-def _tag(name: str, content: Any) -> str:
-    return f"<{name}>{_words(content)}</{name}>"
-
-
-def _list(lines: Iterable[str]) -> str:
-    items = "".join(_tag("li", line) for line in lines)
-    return f"<ul>{items}</ul>" if items else ""
+    return tag("h3", f"{name}{cut}") + (table([["", *header], *rows]) if frame.size else "<p>Empty.</p>")
 
 
 def _plain(value: Any) -> Any:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from gridgas._report import chart_limits, chart_network, chart_series
+from gridgas._report import chart_limits, chart_money, chart_network, chart_series, chart_states
 from gridgas._report.chart import Spec, View
 from gridgas._views.period import position
 from gridgas.core._answer.result import Result
@@ -14,11 +14,17 @@ from gridgas.networks._errors import InputError, suggest
 FIGURES: dict[str, Callable[[View], Spec | None]] = {
     "dispatch": chart_series.dispatch,
     "renewables": chart_series.renewables,
+    "commitment": chart_states.commitment,
+    "reserve": chart_states.reserve,
+    "reserve_price": chart_states.reserve_price,
     "gas_supply": chart_series.gas_supply,
     "pressure_limits": chart_limits.pressure_limits,
     "pressure": chart_limits.pressure,
+    "stations": chart_states.stations,
     "power_price": chart_series.power_price,
     "gas_price": chart_series.gas_price,
+    "shadow_prices": chart_money.shadow_prices,
+    "settlement": chart_money.settlement,
     "network": chart_network.network,
     "congestion": chart_limits.congestion,
 }

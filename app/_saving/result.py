@@ -33,6 +33,7 @@ from gridgas._saving.folder import check_folder, reading, replace_result
 from gridgas._saving.table import from_rows, to_rows
 from gridgas._saving.values import decode, encode
 from gridgas._views.catalogue import entries
+from gridgas._views.topics.verdict import outages
 from gridgas.core._answer.result import FollowerCheck, Result, Tables
 from gridgas.networks._errors import InputError
 
@@ -41,7 +42,7 @@ _PACKAGES = ("gridgas", "highspy", "pyscipopt", "pyomo", "pandapower", "pandas",
 
 def save(result: Result, folder: str | os.PathLike[str], *, xlsx: bool = False, title: str | None = None) -> None:
     path = _path(folder)
-    replace_result(path, _files(result, xlsx, title or path.resolve().name))
+    replace_result(path, files(result, xlsx=xlsx, report_title=title or path.resolve().name))
 
 
 def check_destination(folder: str | os.PathLike[str], *, xlsx: bool) -> None:
@@ -74,7 +75,8 @@ def _path(folder: Any) -> Path:
     return Path(os.path.expanduser(folder))
 
 
-def _files(result: Result, xlsx: bool, title: str) -> Iterator[tuple[str, bytes]]:
+def files(result: Result, *, xlsx: bool, report_title: str | None) -> Iterator[tuple[str, bytes]]:
+    """Each file's name and content. With no title there is no report."""
     from gridgas._report.page import report
 
     sums: dict[str, str] = {}
@@ -89,8 +91,9 @@ def _files(result: Result, xlsx: bool, title: str) -> Iterator[tuple[str, bytes]
     layouts = json.dumps({"plugins": plugins, "tables": tables}, allow_nan=False, separators=(",", ":"))
     sums[LAYOUTS] = json_checksum(json.loads(layouts))
     yield LAYOUTS, f"{layouts}\n".encode()
-    sums[REPORT] = checksum(data := report(result, title).encode())
-    yield REPORT, data
+    if report_title is not None:
+        sums[REPORT] = checksum(data := report(result, report_title).encode())
+        yield REPORT, data
     if xlsx:
         from gridgas._saving.workbook import workbook
 
@@ -106,6 +109,7 @@ def _figures(result: Result) -> dict[str, Any]:
     return {
         "status": result.status,
         "secure": not len(result.violations),
+        "outages_checked": outages(result).count,
         "method": result.method,
         "gap": None if result.gap == math.inf else encode(result.gap),
         "electricity_cost": encode(result.electricity_cost),

@@ -76,7 +76,8 @@ def _files(plan: Record, title: str) -> Iterator[tuple[str, bytes]]:
     folders = {name: file_name((SCENARIOS, str(name)), taken).removesuffix(".csv") for name in plan}
     sums, layouts = {}, {}
     for scenario, folder in folders.items():
-        for name, data in _result_files(plan[scenario], f"{title}: {scenario}"):
+        # A report of its own would add 2 MB to each scenario, whose tables may take 20 kB.
+        for name, data in results.files(plan[scenario], xlsx=False, report_title=None):
             sums[f"{folder}/{name}"] = json_checksum(json.loads(data)) if name.endswith(".json") else checksum(data)
             yield f"{folder}/{name}", data
     for name, table in {"costs": plan.costs, "decisions": _listed(plan), "comparison": plan.comparison}.items():
@@ -84,7 +85,7 @@ def _files(plan: Record, title: str) -> Iterator[tuple[str, bytes]]:
             rows, layouts[name] = to_rows(Entry((name,), table, ""))
             sums[f"{name}.csv"] = checksum(data := csv_bytes(rows))
             yield f"{name}.csv", data
-    sums[REPORT] = checksum(data := report(plan, title, folders).encode())
+    sums[REPORT] = checksum(data := report(plan, title).encode())
     yield REPORT, data
     summary = {
         "format": FORMAT,
@@ -101,13 +102,6 @@ def _files(plan: Record, title: str) -> Iterator[tuple[str, bytes]]:
     }
     summary["checksum"] = json_checksum(json.loads(json.dumps(summary)))
     yield SUMMARY, f"{json.dumps(summary, indent=2, allow_nan=False)}\n".encode()
-
-
-def _result_files(result: Result, title: str) -> list[tuple[str, bytes]]:
-    with TemporaryDirectory() as scratch:
-        results.save(result, scratch, title=title)
-        paths = sorted(path for path in Path(scratch).rglob("*") if path.is_file())
-        return [(path.relative_to(scratch).as_posix(), path.read_bytes()) for path in paths]
 
 
 def _listed(plan: Record) -> pd.DataFrame:

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Iterable
 
 import numpy as np
 import pandas as pd
 
+from gridgas._result import Result
 from gridgas._scenarios.record import Record
 from gridgas._views.catalogue import label_text
+from gridgas._views.numbers import figure, money
 from gridgas._views.printable import printable
-from gridgas._views.summary import MOST, _wrapped, figure, money, shortfall_sentences
+from gridgas._views.summary import MOST, _wrapped, shortfall_sentences
+from gridgas._views.topics.verdict import NOTHING_SHED, WITHIN_LIMITS, mode_sentences, security_sentences
 from gridgas._views.totals import gas_quantity, over_time, resources
 
 Rows = list[list[str]]  # The first is the header.
-NOTHING_SHED = 1e-6  # As in a result's summary.
 METHODS = {"apart": "each alone", "one_program": "as one program", "groups": "in groups"}
 DECIDED_ON = {"foresight": "with foresight", "plan": "this plan", "mean": "on the mean"}
 
@@ -28,6 +30,7 @@ def summary(plan: Record) -> str:
         "Scenarios, dearest first": _aligned(scenario_rows(plan)[: MOST + 1])
         + [f"  and {len(plan) - MOST} more"] * (len(plan) > MOST),
         "Notes": _wrapped(notes(plan)),
+        "How it was solved": _wrapped([method_sentence(plan)]),
     }
     opening = _wrapped([*verdict(plan)[1], *status_lines(plan)], "")
     blocks = [opening, *([title, *lines] for title, lines in sections.items() if lines)]
@@ -37,33 +40,38 @@ def summary(plan: Record) -> str:
 def verdict(plan: Record) -> tuple[str, list[str]]:
     """Whether it is "good", "warn" or "bad", and why."""
     broken = [name for name, result in plan.results.items() if len(result.violations)]
-    lines = [f"NOT SECURE: the audit found violations in {_some(plan, broken)}."] if broken else []
+    lines = [f"LIMITS ARE BROKEN: the audit found violations in {_some(plan, broken)}."] if broken else []
     for what, total, amount in (("LOAD", "load_shed_mw", over_time), ("GAS LOAD", "gas_shed_flow", gas_quantity)):
         if short := [name for name, result in plan.results.items() if amount(result, total) > NOTHING_SHED]:
             lines.append(f"{what} IS SHED in {_some(plan, short)}.")
     if short := [name for name, result in plan.results.items() if shortfall_sentences(result)]:
         lines.append(f"RESERVE IS SHORT in {_some(plan, short)}.")
     kind = "bad" if broken else "warn" if lines else "good"
-    return kind, lines if broken else ["Secure: the audit found no limit broken in any scenario.", *lines]
+    lines += _gathered(plan, security_sentences)
+    return kind, lines if broken else [f"{WITHIN_LIMITS} in any scenario.", *lines]
 
 
 def status_lines(plan: Record) -> list[str]:
-    cost, first = plan._objective_of.replace("_", " "), plan._first
+    cost = plan._objective_of.replace("_", " ")
     tail = f"the mean {cost} of the dearest {_percent(plan.tail)}" if plan.tail else f"the highest {cost}"
     mixed = f"{_percent(1 - plan.risk)} of the mean {cost} plus {_percent(plan.risk)} of {tail}"
     measure = f"the mean {cost}" if plan.risk == 0 else tail if plan.risk == 1 else mixed
     if plan.status == "optimal":
-        status = "optimal. It is proven that no plan does better"
+        proof = "Proven optimal: no plan does better."
     elif math.isfinite(plan.gap):
-        status = f"{plan.status}, not proven optimal (gap {_percent(plan.gap, 2)})"
+        share = _percent(plan.gap, 2)
+        proof = f"Not proven optimal (gap {share}), but no plan can save more than {share} of that."
     else:
-        status = f"{plan.status}, with no bound on how far from optimal"
-    return [
-        f"Minimised {measure}: {money(plan.objective)}.",
-        f"Status: {status}.",
+        proof = "Not proven optimal: there is no bound on what a better plan could save."
+    return [f"Minimised {measure}: {money(plan.objective)}.", proof, *_gathered(plan, mode_sentences)]
+
+
+def method_sentence(plan: Record) -> str:
+    first = plan._first
+    return (
         f"Solved {len(plan):,} scenario{'s' * (len(plan) > 1)} of {len(first.periods):,} x {first.step_h:g} h in "
-        f"{plan.seconds:.1f} s: mode {plan.settings['mode']}, {METHODS[plan.method]}.",
-    ]
+        f"{plan.seconds:.1f} s: mode {plan.settings['mode']}, {METHODS[plan.method]}."
+    )
 
 
 def decision_sentences(plan: Record) -> list[str]:
@@ -156,12 +164,17 @@ def comparison_sentences(plan: Record) -> list[str]:
 
 def notes(plan: Record) -> list[str]:
     """The plan's own, and then the scenarios'."""
+    return [*plan.notes, *_gathered(plan, lambda result: result.notes)]
+
+
+def _gathered(plan: Record, sentences: Callable[[Result], Iterable[str]]) -> list[str]:
+    """Each of the scenarios' sentences once, with where it holds unless that is in all."""
     having: dict[str, list[Hashable]] = {}
     for name, result in plan.results.items():
-        for note in result.notes:
+        for note in sentences(result):
             having.setdefault(note, []).append(name)
     theirs = [note if len(names) == len(plan) else f"In {_some(plan, names)}: {note}" for note, names in having.items()]
-    return [*plan.notes, *theirs[:MOST], *[f"The scenarios have {len(theirs) - MOST} more."] * (len(theirs) > MOST)]
+    return [*theirs[:MOST], *[f"The scenarios have {len(theirs) - MOST} more."] * (len(theirs) > MOST)]
 
 
 def _cost_columns(plan: Record) -> list[str]:

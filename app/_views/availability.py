@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from gridgas._views.kinds import kinds
+from gridgas._views.names import names_in
+from gridgas._views.numbers import at_most
 from gridgas.core._answer.result import Result
-from gridgas.core._model.labels import spans, subject
+from gridgas.core._model.labels import spans
 
 _WORDS = {"units": "unit", "branches": "line", "links": "gas link", "wells": "well"}
 
@@ -32,14 +34,14 @@ def out_at(result: Result, field: str, t: int) -> list[Any]:
 
 def outage_sentences(result: Result, most: int) -> list[str]:
     """Such as "unit 3, for 5 h: periods 10-14"."""
-    lines = []
+    lines, names = [], names_in(result)
     for field, word in _WORDS.items():
         out = out_of_service(result, field)
         for label, flags in zip(out.columns, out.to_numpy().T, strict=True):
             if flags.any():
                 when = spans(np.flatnonzero(flags).tolist(), result.periods)
-                lines.append(f"{subject('', word, label)}, for {flags.sum() * result.step_h:g} h: {when}")
-    return lines[:most] + [f"and {len(lines) - most} more"] * (len(lines) > most)
+                lines.append(f"{names.title(word, label)}, for {flags.sum() * result.step_h:g} h: {when}")
+    return at_most(most, lines)
 
 
 def limits_given(result: Result, name: str, rows: slice) -> dict[Any, Any]:

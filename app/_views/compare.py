@@ -12,6 +12,7 @@ import pandas as pd
 from gridgas._views.catalogue import label_text
 from gridgas._views.fuels import by_fuel, supplies
 from gridgas._views.reserves import reserve_products
+from gridgas._views.topics.verdict import mode_sentences
 from gridgas._views.totals import gas_quantity, over_time, resources
 from gridgas.core._answer.result import GAS_BILL, Result
 from gridgas.networks._errors import InputError
@@ -154,4 +155,11 @@ def _cautions(results: Mapping[Any, Result]) -> list[str]:
         cautions.append(f"The runs measure gas in different units ({listed(units)}), so each unit is listed apart.")
     if len({_pays_for_gas(result) for result in results.values()}) > 1:
         cautions.append("Only in mode nodal_pricing does electricity_cost include gas_bill. Subtract it to compare.")
+    modes = {name: result.settings.get("mode") for name, result in results.items()}
+    if any(map(mode_sentences, results.values())) and "bilevel" in modes.values() and len(set(modes.values())) > 1:
+        cautions.append(
+            f"The runs differ in mode ({listed(modes)}), so the same bids mean different things. In bilevel a gas "
+            "unit's bid has to include its fuel, and power-to-gas earns nothing for its gas. In the other modes gas "
+            "is paid for, so a bid that includes fuel counts it twice."
+        )
     return cautions

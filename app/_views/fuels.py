@@ -10,6 +10,7 @@ import pandas as pd
 
 from gridgas._views.availability import out_of_service
 from gridgas._views.kinds import kinds
+from gridgas._views.names import fuelled_units
 from gridgas.core._answer.result import Result
 
 OTHER_UNITS, FIXED = "other units", "fixed injections"
@@ -46,6 +47,12 @@ def energy_given_and_taken(result: Result) -> tuple[pd.Series, pd.Series]:
     return _largest_first(given), _largest_first(taken)
 
 
+def unit_fuels(result: Result) -> dict[Any, str]:
+    """By unit, the fuel that the net names, or else "gas" if a plugin fuels it."""
+    named = result.networks["fuels"]["fuel"].to_dict() if "fuels" in result.networks else {}
+    return dict.fromkeys(fuelled_units(result).values(), "gas") | named
+
+
 def own_table(result: Result, plugin: str, name: str, total: Any, rows: slice = slice(None)) -> pd.DataFrame | None:
     """A standard plugin's table by element, provided that it adds up to the plugin's injections, `total`."""
     table = result[plugin].get(name) if plugin in result.plugins else None
@@ -58,8 +65,7 @@ def _largest_first(mwh: pd.Series) -> pd.Series:
 
 
 def _units(result: Result, output: pd.DataFrame) -> Sources:
-    fuels = dict.fromkeys(result.networks["sites"].dropna(subset=["unit", "node"])["unit"], "gas")
-    fuels |= result.networks["fuels"]["fuel"].to_dict() if "fuels" in result.networks else {}
+    fuels = unit_fuels(result)
     for label, mw in zip(output.columns, output.to_numpy().T, strict=True):
         yield fuels.get(label, OTHER_UNITS), mw
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from gridgas.core._answer.result import Result
+from gridgas.core._answer.result import Result, Tables
 
 MOST_APART = 3  # Up to this many plugins of one kind keep their own names.
 
@@ -14,6 +14,10 @@ def kinds(result: Result) -> dict[str, str]:
     """Each plugin's kind. In a result that was saved without them, each is a kind of its own."""
     saved = result.networks["kinds"]["kind"].to_dict() if "kinds" in result.networks else {}
     return {name: saved.get(name, name) for name in result.plugins}
+
+
+def of_kind(result: Result, kind: str) -> list[Tables]:
+    return [result[name] for name, own in kinds(result).items() if own == kind]
 
 
 def grouped(result: Result, names: Iterable[str]) -> dict[str, list[str]]:

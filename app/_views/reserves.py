@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from gridgas._views.kinds import kinds
+import pandas as pd
+
+from gridgas._views.kinds import kinds, of_kind
 from gridgas.core._answer.result import Result
 
 NOTHING_MW = 1e-6  # The audit's tolerance, under which a shortfall is only rounding.
@@ -29,3 +31,9 @@ def reserve_products(result: Result) -> list[Product]:
             held_mw, mean, highest, mwh, worst = map(float, figures)
             products.append(Product(name, held_mw, mean, highest, mwh, worst, int((short > NOTHING_MW).sum())))
     return products
+
+
+def spare_mw(result: Result) -> dict[str, pd.Series]:
+    """By direction, all the capacity that counts as spinning reserve, if a `Reserve` asks for any."""
+    totals = {f"{way}ward": f"reserve_{way}_mw" for way in ("up", "down") if of_kind(result, "reserve")}
+    return {direction: result.totals[name] for direction, name in totals.items() if name in result.totals}

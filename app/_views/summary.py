@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import textwrap
 from collections.abc import Iterable
 from typing import Any
@@ -12,15 +11,22 @@ import pandas as pd
 from gridgas._views.availability import outage_sentences
 from gridgas._views.fuels import OTHER_UNITS, energy_given_and_taken
 from gridgas._views.kinds import added_by_kind
+from gridgas._views.names import names_in
+from gridgas._views.numbers import at_most, counted, figure, money
 from gridgas._views.printable import printable
-from gridgas._views.reserves import reserve_products
-from gridgas._views.stations import compressor_work, switching_sentences
+from gridgas._views.reserves import reserve_products, spare_mw
+from gridgas._views.stations import compressor_work, station_sentences, switching_sentences
+from gridgas._views.topics import verdict
+from gridgas._views.topics.commitment import commitment_sentences
+from gridgas._views.topics.limits import UNITS, by_group, limit_sentences, priced_limits
+from gridgas._views.topics.settlement import headlines
 from gridgas._views.totals import gas_quantity, over_time, quantity_per_hour, resources
 from gridgas.core._answer.result import Result
-from gridgas.core._model.labels import sentences
+from gridgas.core._model.labels import Names
 
 WIDTH = 96
 MOST = 12  # Lines in any one list.
+MOST_PRICED = 2  # Shadow prices in each group of limits.
 _LABEL, _FIGURE = 34, 18
 
 # Totals that have a line of their own below, or that mean nothing when summed over time.
@@ -33,68 +39,40 @@ _RESOURCE_PARTS = ("available", "used", "converted")
 
 
 def summary(result: Result) -> str:
+    names = names_in(result)
     sections = {
         "Costs": _costs(result),
         "Electricity": _electricity(result),
         "Energy by fuel or kind": _energy(result),
-        "Reserve products": _reserves(result),
+        "Commitment": _wrapped(commitment_sentences(result)),
+        "Reserve": _wrapped(reserve_sentences(result)),
         "Out of service": _wrapped(outage_sentences(result, MOST)),
         "Gas": _gas(result),
+        "Stations": _wrapped(station_sentences(result, MOST)),
         "Switched links": _wrapped(switching_sentences(result, MOST)),
         "Compressors": _wrapped(compressor_sentences(result)),
         "CO2": _co2(result),
         "Other totals": _others(result),
-        "What binds": _binding(result),
+        "Settlement at the nodal prices": [_line(title, money(amount)) for title, amount in headlines(result)],
+        "What binds": _binding(result, names),
+        "What easing a limit would save": _shadow_prices(result, names),
         "Notes": _wrapped(result.notes),
+        "How it was solved": _wrapped(verdict.method_sentences(result)),
     }
-    blocks = [_verdict(result), *([title, *lines] for title, lines in sections.items() if lines)]
+    blocks = [_verdict(result, names), *([title, *lines] for title, lines in sections.items() if lines)]
     return "\n\n".join("\n".join(block) for block in blocks)
 
 
-def _verdict(result: Result) -> list[str]:
+def _verdict(result: Result, names: Names) -> list[str]:
     if count := len(result.violations):
-        lines = [f"NOT SECURE: the audit found {_count(count, 'violation')}."]
-        lines += _wrapped(limit_sentences(result, result.violations, at_limit=False))
+        lines = [f"LIMITS ARE BROKEN: the audit found {counted(count, 'violation')}."]
+        lines += _wrapped(limit_sentences(result, names, result.violations, at_limit=False, most=MOST))
     else:
-        lines = ["Secure: the audit found no limit broken."]
-    for key, what, unit, per_hour in (
-        ("load_shed_mw", "electric", "MWh", 1.0),
-        ("gas_shed_flow", "gas", result.units.get("quantity", ""), quantity_per_hour(result)),
-    ):
-        if (shed := over_time(result, key) * per_hour) > 1e-6:
-            lines.append(f"LOAD IS SHED: {figure(shed)} {unit} of {what} load goes unserved.")
-    lines += _wrapped((f"RESERVE IS SHORT: {line}" for line in shortfall_sentences(result)), "")
-    return lines + _wrapped(status_lines(result), "")
-
-
-def status_lines(result: Result) -> list[str]:
-    if result.status == "optimal":
-        status = "optimal. It is proven that no schedule costs less"
-    elif math.isfinite(result.gap):
-        share = f"{float(f'{100 * result.gap:.2g}'):f}".rstrip("0").rstrip(".")
-        status = f"{result.status}, not proven optimal (gap {share}%). "
-        status += f"It is proven that no schedule saves more than that share of {_bounded(result)}"
-    else:
-        status = f"{result.status}, with no bound on how far from optimal"
-    mode = result.settings.get("mode", "bilevel")
-    route = f"mode {mode}" + (f", route {result.method}" if result.method != mode else "")
-    size = f"{_count(len(result.periods), 'period')} of {result.step_h:g} h"
-    lines = [f"Status: {status}.", f"Solved {size} in {result.seconds:.1f} s: {route}."]
-    if check := result.follower_check:
-        who = "the gas network" if result.units else "the follower"
-        if math.isclose(check.returned, check.alone, rel_tol=1e-5, abs_tol=1e-6):
-            text = f"passed. Solved alone, {who} has the same cost."
-        else:
-            text = f"solved alone, {who} costs {check.alone:,.2f}, against {check.returned:,.2f} here."
-        lines += [f"Follower check: {text}"] if any(_is_follower(result, name) for name in result) else []
-    return lines
-
-
-def _bounded(result: Result) -> str:
-    """The cost that the gap is on."""
-    if result.settings.get("mode") == "combined":
-        return "the total cost"
-    return "the gas cost" if not result.electricity_cost else "the electricity cost"
+        lines = [f"{verdict.WITHIN_LIMITS}."]
+    said = [f"LOAD IS SHED: {line}" for line in verdict.shed_sentences(result)]
+    said += [f"RESERVE IS SHORT: {line}" for line in shortfall_sentences(result)]
+    said += [*verdict.security_sentences(result), verdict.proof_sentence(result), *verdict.mode_sentences(result)]
+    return lines + _wrapped(said, "")
 
 
 def _costs(result: Result) -> list[str]:
@@ -146,26 +124,25 @@ def _energy(result: Result) -> list[str]:
 
 
 def reserve_sentences(result: Result) -> list[str]:
-    products = reserve_products(result)
+    spare = [
+        f"{direction} spinning reserve: at least {figure(mw.min())} MW, and {figure(mw.mean())} MW on average"
+        for direction, mw in spare_mw(result).items()
+    ]
     lines = [
         f"{p.name}: {figure(p.held_mw)} MW held on average, at a mean price of {money(p.mean_price)} per MW and hour "
         f"(highest {money(p.highest_price)}); "
         + (f"shortfall {figure(p.shortfall_mwh)} MWh" if p.short_periods else "no shortfall")
-        for p in products[:MOST]
+        for p in reserve_products(result)
     ]
-    return lines + [f"and {len(products) - MOST} more"] * (len(products) > MOST)
+    return spare + at_most(MOST, lines)
 
 
 def shortfall_sentences(result: Result) -> list[str]:
     short = [product for product in reserve_products(result) if product.short_periods]
     return [
-        f"{p.name} lacks up to {figure(p.worst_shortfall_mw)} MW, in {_count(p.short_periods, 'period')}."
+        f"{p.name} lacks up to {figure(p.worst_shortfall_mw)} MW, in {counted(p.short_periods, 'period')}."
         for p in short
     ]
-
-
-def _reserves(result: Result) -> list[str]:
-    return _wrapped(reserve_sentences(result))
 
 
 def _gas(result: Result) -> list[str]:
@@ -193,7 +170,7 @@ def compressor_sentences(result: Result) -> list[str]:
         f"{work.Index}: {figure(work.mwh)} MWh, at up to {figure(work.mw)} MW and a ratio of up to {work.ratio:.3f}"
         for work in compressor_work(result).itertuples()
     ]
-    return lines[:MOST] + [f"and {len(lines) - MOST} more"] * (len(lines) > MOST)
+    return at_most(MOST, lines)
 
 
 def _co2(result: Result) -> list[str]:
@@ -210,51 +187,26 @@ def _others(result: Result) -> list[str]:
     return lines + [f"  and {len(names) - MOST} more, in result.totals"] * (len(names) > MOST)
 
 
-def _binding(result: Result) -> list[str]:
-    table = result.binding
-    units, table = table[table["kind"] == "unit"], table[table["kind"] != "unit"]
-    # Each group has a list of its own, so that many wells cannot crowd out one pressure.
-    ranks = [_rank(result, plugin, kind) for plugin, kind in zip(table["plugin"], table["kind"], strict=True)]
-    groups = table.groupby(pd.Series(ranks, table.index, dtype=int))
-    lines = [line for _, rows in groups for line in limit_sentences(result, rows, at_limit=True)]
+def _shadow_prices(result: Result, names: Names) -> list[str]:
+    groups = priced_limits(result, names, MOST_PRICED)
+    priced = [limit for group, limits in groups.items() if group != UNITS for limit in limits]
+    return _wrapped(f"{limit.element}, {limit.limit}: {limit.saving()}" for limit in priced)
+
+
+def _binding(result: Result, names: Names) -> list[str]:
+    groups = by_group(result, result.binding)
+    units, lines = groups.pop(UNITS, result.binding.iloc[:0]), []
+    for rows in groups.values():
+        lines += limit_sentences(result, names, rows, at_limit=True, most=MOST)
     held: dict[str, set[Any]] = {}
     for row in units.itertuples():
         end = "maximum" if row.side == "max" else "minimum"
         held.setdefault(f"{end} output" if row.quantity == "output" else f"a {row.quantity} limit", set()).add(
             row.element
         )
-    counts = [f"{_count(len(labels), 'unit')} at {what}" for what, labels in sorted(held.items(), reverse=True)]
+    counts = [f"{counted(len(labels), 'unit')} at {what}" for what, labels in sorted(held.items(), reverse=True)]
     lines += [f"in some period: {', '.join(counts)}"] if counts else []
     return _wrapped(lines or ["nothing"])
-
-
-def _rank(result: Result, plugin: str, kind: str) -> int:
-    """Lines, the gas network, wells, and then devices."""
-    if kind == "line" or plugin == "line_outages":
-        return 0
-    return 3 if not _is_follower(result, plugin) else 2 if kind == "well" else 1
-
-
-def limit_sentences(result: Result, table: pd.DataFrame, *, at_limit: bool) -> list[str]:
-    """The limits that matter in most periods come first, and a line is named with its buses."""
-    if not len(table):
-        return []
-    keys = list(zip(table["plugin"], table["element"], table["quantity"], table["side"], strict=True))
-    frequency = pd.Series(pd.factorize(pd.Series(keys))[0])
-    table = table.iloc[(-frequency.map(frequency.value_counts())).argsort(kind="stable").to_numpy()]
-    branches = result.networks.get("branches", pd.DataFrame(columns=["from_bus", "to_bus"]))
-    ends = dict(zip(branches.index, zip(branches["from_bus"], branches["to_bus"], strict=True), strict=True))
-    rows = []
-    for row in table.to_dict("records"):
-        if row["kind"] == "line" and row["element"] in ends:
-            label, (start, end) = row["element"], ends[row["element"]]
-            kind, *index = label if isinstance(label, tuple) else ("line", label)
-            if row["side"] == "min" and row["limit"] < 0:  # "At its minimum of -240 MW" is 240 MW the other way.
-                start, end = end, start
-                row |= {"side": "max", "limit": -row["limit"], "value": -row["value"]}
-            row |= {"kind": kind, "element": f"{' '.join(map(str, index))} (bus {start} to {end})"}
-        rows.append(row)
-    return sentences(pd.DataFrame(rows, dtype=object), result.periods, at_limit=at_limit, most=MOST)
 
 
 def _is_follower(result: Result, name: str) -> bool:
@@ -277,18 +229,3 @@ def _wrapped(lines: Iterable[str], indent: str = "  ") -> list[str]:
         WIDTH, initial_indent=indent, subsequent_indent=f"{indent}    ", break_on_hyphens=False
     )
     return [part for line in lines for part in wrapper.wrap(printable(line))]
-
-
-def money(value: float) -> str:
-    return f"{round(value, 2) + 0.0:,.2f}"
-
-
-def figure(value: float) -> str:
-    """At least four significant digits, since a day's gas is 50 in one unit and 150,000 in another."""
-    if abs(value) < 1e-6 or not math.isfinite(value):
-        return "0.0" if math.isfinite(value) else str(value)
-    return f"{value:,.{max(1, 3 - math.floor(math.log10(abs(value))))}f}"
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"

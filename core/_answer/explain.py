@@ -15,7 +15,8 @@ import pandas as pd
 
 from gridgas.core._answer.audit import broken_rows
 from gridgas.core._answer.elastic import RANKS, Elastic, Remedy, affordable_rounds
-from gridgas.core._model.labels import limit_table, sentences, spans, subject
+from gridgas.core._answer.networks import network_tables
+from gridgas.core._model.labels import Names, limit_table, sentences, spans
 from gridgas.core._model.problem import Problem
 from gridgas.core._solver.effort import Effort, OutOfTime
 from gridgas.networks._checks import Vector
@@ -47,12 +48,13 @@ def explain(problem: Problem, separate: Callable[[Vector], bool], effort: Effort
 
     effort = effort.limited(rounds=affordable_rounds(problem) + 3 * (effort.run.rounds - began))
     best, *others = [limit_table(remedy.entries, index) for remedy in _alone(elastic, together, effort) or [together]]
+    names = Names.of(network_tables(problem.assembly))
     scope = "One would exist" if period is None else f"To start with, {spans([period], index)} alone would have one"
     heading = f"{scope} if these gave way:" if together.enough else "These would have to give way, and perhaps more:"
-    lines = [f"No schedule meets every limit. {heading}", *(f"  {s}" for s in sentences(best, index))]
+    lines = [f"No schedule meets every limit. {heading}", *(f"  {s}" for s in sentences(best, index, names))]
     for table in others[:3]:
-        lines += ["Or instead:", *(f"  {s}" for s in sentences(table, index, most=3))]
-    return InfeasibleError("\n".join(lines + _outages(problem, best)), best)
+        lines += ["Or instead:", *(f"  {s}" for s in sentences(table, index, names, most=3))]
+    return InfeasibleError("\n".join(lines + _outages(problem, best, names)), best)
 
 
 def explain_response(problem: Problem, x: Vector, priced: bool) -> InfeasibleError:
@@ -66,19 +68,22 @@ def explain_response(problem: Problem, x: Vector, priced: bool) -> InfeasibleErr
     table = limit_table(entries, index)
     lines = ["Every limit can be met, but not by a follower that minimises its own cost."]
     if entries:
-        lines += ["One of its responses would do if these gave way:", *(f"  {s}" for s in sentences(table, index))]
+        lines.append("One of its responses would do if these gave way:")
+        lines += [f"  {s}" for s in sentences(table, index, Names.of(network_tables(problem.assembly)))]
     if priced:
         lines.append("The gas price may have to leave the range from price_floor to price_cap. Widen it.")
     return InfeasibleError("\n".join(lines), table)
 
 
-def _outages(problem: Problem, table: pd.DataFrame) -> list[str]:
+def _outages(problem: Problem, table: pd.DataFrame, names: Names) -> list[str]:
     """A line on what is out when the table's limits give. An outage never gives, yet it is often the cause."""
     index, named = problem.assembly.horizon.index, []
     failing = set(range(len(index)) if table["period"].isna().any() else index.get_indexer(table["period"].tolist()))
     for (kind, element), out in problem.assembly.availability.outages().items():
         if failing.intersection(out):
-            named.append(f"{subject('', kind, element)} ({spans(out, index)})")
+            # A branch with a name goes by its title, which calls it a line.
+            word = "line" if kind == "branch" and f"line {element}" in names.asides else kind
+            named.append(f"{names.title(word, element)} ({spans(out, index)})")
     more = f"; and {len(named) - MOST_OUTAGES} more" * (len(named) > MOST_OUTAGES)
     return [f"Out of service then: {'; '.join(named[:MOST_OUTAGES])}{more}."] if named else []
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from gridgas.core._model.assembly import Assembly
+from gridgas.core._model.labels import NAME_TABLES, subject
 from gridgas.core._model.registry import _registered
 from gridgas.networks import DcGrid
 from gridgas.networks._checks import Vector
@@ -33,7 +34,7 @@ def network_tables(assembly: Assembly) -> dict[str, pd.DataFrame]:
         tables["branches"] = pd.DataFrame(
             ends | {"min_mw": grid.flow_min_mw, "max_mw": grid.flow_max_mw}, grid.branches
         )
-        tables |= _limits_by_period(assembly) | _fuels(grid)
+        tables |= _limits_by_period(assembly) | _fuels(grid) | _names(grid)
         if "branch_rating_mw" in tables:  # Whatever its rating, a branch keeps the limits on its angle.
             unrated = grid._rated(dict.fromkeys(grid.branches, math.inf))
             tables["branches"] = tables["branches"].assign(
@@ -81,6 +82,40 @@ def _fuels(grid: DcGrid) -> dict[str, pd.DataFrame]:
                 found[index if name == "gen" else (name, index)] = row["fuel"].strip(), row["bus"], fixed_mw
     table = pd.DataFrame(list(found.values()), labels(found, "unit"), ["fuel", "bus", "fixed_mw"])
     return {"fuels": table} if found else {}
+
+
+def _names(grid: DcGrid) -> dict[str, pd.DataFrame]:
+    """The net's names, by the labels that the other tables use. One that only repeats its label is left out."""
+
+    def in_net(table: str) -> dict[Any, str]:
+        given = grid.net[table]["name"].dropna() if "name" in grid.net[table] else pd.Series(dtype=object)
+        whole = {at: int(name) for at, name in given.items() if isinstance(name, float) and name.is_integer()}
+        return {at: text for at, name in given.items() if (text := str(whole.get(at, name)).strip())}
+
+    def by_label(plain: str, *others: str) -> dict[Any, str]:
+        return in_net(plain) | {(table, at): name for table in others for at, name in in_net(table).items()}
+
+    of_branches = by_label("line", *{label[0] for label in grid.branches if isinstance(label, tuple)})
+    found = {
+        "bus_names": in_net("bus"),
+        # The windings of a transformer share its name.
+        "branch_names": {b: of_branches.get(b[:2] if isinstance(b, tuple) else b, "") for b in grid.branches},
+        "unit_names": by_label("gen", "ext_grid", "sgen")
+        | {("load", at): name for at, name in in_net("load").items() if ("load", at) in grid.units},
+        "load_names": in_net("load"),
+        "dc_line_names": in_net("dcline"),
+    }
+    tables = {}
+    for table, kind in NAME_TABLES.items():
+        names = {
+            label: name
+            for label, name in found[table].items()
+            if name.casefold() not in ("", str(label), subject("", kind, label).casefold())
+        }
+        if names:
+            index = labels(names, table.removesuffix("_names"))
+            tables[table] = pd.DataFrame({"name": list(names.values())}, index, dtype=object)
+    return tables
 
 
 def _kind(plugin: Any) -> str:

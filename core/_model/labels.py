@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -11,6 +11,16 @@ import pandas as pd
 
 LIMIT_COLUMNS = ["plugin", "constraint", "kind", "element", "quantity", "period", "side", "value", "limit", "unit"]
 Display = Callable[[float], float]
+# Each table of names in a result's networks, and the word for one of its elements.
+NAME_TABLES = {
+    "bus_names": "bus",
+    "branch_names": "line",
+    "unit_names": "unit",
+    "load_names": "load",
+    "dc_line_names": "DC line",
+}
+AFTER_LOSING = " after losing "  # Joins a watched branch and a lost element in one label.
+LONGEST_NAME = 60
 
 
 @dataclass(frozen=True)
@@ -105,7 +115,66 @@ def limit_table(entries: Iterable[tuple[Any, ...]], index: pd.Index) -> pd.DataF
     return table
 
 
-def sentences(table: pd.DataFrame, index: pd.Index, *, at_limit: bool = False, most: int = 12) -> list[str]:
+@dataclass(frozen=True)
+class Names:
+    """Elements as people read them: the label that the tables use, and then the user's name, as in "unit 3 (Alta)".
+
+    `asides` has what goes in brackets after each label's text. `instead` has whole titles, by kind and element,
+    or for a plugin by no kind and its name.
+    """
+
+    asides: dict[str, str] = field(default_factory=dict)
+    instead: dict[tuple[str, Any], str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, networks: Mapping[str, pd.DataFrame], *, every_end: bool = False) -> Names:
+        """A branch is given its buses, always in the net's order, if they have names or with `every_end`."""
+        asides, ends = {}, {}
+        for table, kind in NAME_TABLES.items():
+            for label, given in networks[table]["name"].items() if table in networks else ():
+                name = _one_line(given)
+                asides[subject("", kind, label)] = f"named {name}" if name.isdigit() else name
+                if kind == "bus" and not name.isdigit():  # A bare number would be taken for a label.
+                    ends[label] = name
+        if "branches" in networks:
+            for label, start, end in networks["branches"][["from_bus", "to_bus"]].itertuples(name=None):
+                if start in ends or end in ends:
+                    route = " to ".join(ends.get(bus, f"bus {bus}") for bus in (start, end))
+                elif every_end:
+                    route = f"bus {start} to {end}"
+                else:
+                    continue
+                plain = subject("", "line", label)
+                asides[plain] = f"{asides[plain]}, {route}" if plain in asides else route
+        return cls(asides)
+
+    def title(self, kind: str, element: Any, plugin: str = "") -> str:
+        if not kind and element is None:
+            return self.instead.get(("", plugin), plugin)
+        if kind and (kind, element) in self.instead:
+            return self.instead[kind, element]
+        if isinstance(element, str) and AFTER_LOSING in element:
+            watched, lost = element.split(AFTER_LOSING, 1)
+            watched = f"line {watched}" if watched.isdigit() else watched
+            return AFTER_LOSING.join(self._with_aside(part, part) for part in (watched, lost))
+        # A kind may say more than its noun, as "must-run unit" does.
+        noun = {"unit": "unit", "provider": "unit", "bus": "bus"}.get(kind.rpartition(" ")[2], kind)
+        return self._with_aside(subject(plugin, kind, element), subject("", noun, element))
+
+    def _with_aside(self, text: str, plain: str) -> str:
+        return f"{text} ({self.asides[plain]})" if plain in self.asides else text
+
+
+def _one_line(name: str) -> str:
+    """Short, and with nothing that a terminal would act on."""
+    text = " ".join(name.split())
+    text = text if len(text) <= LONGEST_NAME else f"{text[: LONGEST_NAME - 3]}..."
+    return text if text.isprintable() else repr(text)[1:-1]
+
+
+def sentences(
+    table: pd.DataFrame, index: pd.Index, names: Names, *, at_limit: bool = False, most: int = 12
+) -> list[str]:
     """One line for each limit in a table, such as "gas node 3, periods 7-9: pressure 4.2 psia under its minimum"."""
     groups: dict[tuple[Any, ...], list[Any]] = {}
     for row in table.itertuples():
@@ -120,7 +189,7 @@ def sentences(table: pd.DataFrame, index: pd.Index, *, at_limit: bool = False, m
             how = f"at its {bound}" + (f" of {amount}" if amounts != ["0"] else "")
         else:
             how = f"{amount} {'over' if side == 'max' else 'under'} its {bound}"
-        lines.append(f"{', '.join(filter(None, [subject(plugin, kind, element), when]))}: {quantity} {how}")
+        lines.append(f"{', '.join(filter(None, [names.title(kind, element, plugin), when]))}: {quantity} {how}")
     return lines + [f"and {len(groups) - most} more"] * (len(groups) > most)
 
 

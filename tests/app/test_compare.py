@@ -61,7 +61,7 @@ def test_a_missing_network_is_not_a_cost_of_zero():
 
 def test_a_gas_bill_is_called_out():
     priced = coupled_system().solve("nodal_pricing", price_floor=0, price_cap=100)
-    with pytest.warns(UserWarning, match="include gas_bill"):
+    with pytest.warns(UserWarning, match="same bids"), pytest.warns(UserWarning, match="include gas_bill"):
         table = gg.compare({"bids": solved("coupled"), "priced": priced})
     assert table.at["priced", "gas_bill"] == pytest.approx(priced.costs["gas bill"].sum())
 
@@ -72,6 +72,14 @@ def test_mistakes(given):
         gg.compare(given)
 
 
+def test_modes_are_called_out_only_where_a_plant_joins_the_networks():
+    with pytest.warns(UserWarning, match="'a' bilevel, 'b' combined.*same bids mean different things"):
+        gg.compare({"a": solved("coupled"), "b": coupled_system().solve("combined")})
+    apart = coupled_system().without("turbine", "p2g")
+    gg.compare({"a": apart.solve(), "b": apart.solve("combined")})
+
+
+@pytest.mark.filterwarnings("default:The runs differ in mode")
 def test_the_command_takes_results_and_cases(tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(tmp_path)
     solved("pjm5-gas7").save("old")

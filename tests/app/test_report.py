@@ -20,13 +20,15 @@ def words(result):
 
 def test_the_verdict_costs_and_notes_come_first():
     opening = words(solved("coupled")).partition("Dispatch")[0]
-    assert re.search(r"Secure.*Electricity cost +7,700.00.*Gas cost +5,430.00.*runs flat out", opening, re.DOTALL)
+    assert re.search(
+        r"Within limits.*No outage.*Electricity cost +7,700.00.*Gas cost +5,430.00.*runs flat out", opening, re.DOTALL
+    )
     assert re.search(r"used +77.5% +converted +15.0% +curtailed and lost +7.5%", opening)
 
 
 def test_trouble_is_the_headline():
     opening = words(solved("breached")).partition("Gas cost")[0]
-    assert re.search(r"Not secure.* 2 violations.*gas node b.*10 bar under its minimum", opening)
+    assert re.search(r"Limits are broken.* 2 violations.*gas node b.*10 bar under its minimum", opening)
     shed = gg.System(grid([{"max": 9, "bid": 1}], {1: 12})).add(LoadShedding(100)).solve()
     assert re.search(r"Load is shed.* 3.000 MWh", words(shed).partition("Electricity cost")[0])
 
@@ -69,7 +71,7 @@ def opened(browser, tmp_path):
     assert not trouble
 
 
-@pytest.mark.parametrize(("name", "figures"), [("pjm5-gas7", 9), ("grid", 3), ("breached", 5)])
+@pytest.mark.parametrize(("name", "figures"), [("pjm5-gas7", 13), ("grid", 4), ("breached", 6)])
 def test_every_figure_is_drawn_offline(opened, name, figures):
     page = opened(solved(name))
     assert page.locator(".chart:has(.cartesianlayer .trace, .hm)").count() == figures
@@ -84,8 +86,18 @@ def test_the_slider_moves_and_names_stay_text(opened):
     page.wait_for_function(f"chart => ({congested})(chart) == 0", arg=network.element_handle())
 
     page.locator("summary", has_text="onerror").click()
-    page.wait_for_selector("details[open] .gtitle")
+    page.wait_for_selector("details[open] .main-svg")
     shown = f"{MARKUP[:31]}…{MARKUP[-8:]}"
-    assert page.locator("details[open] .gtitle").first.text_content() == f"{shown}: p_mw"
+    assert page.locator("details[open] figure h3").first.text_content() == f"{shown}: p_mw"
     assert shown in page.locator("#dispatch .legendtext").all_text_contents()
     assert page.locator("img").count() == 0
+
+
+def test_on_a_phone_every_plot_keeps_its_room(opened):
+    page = opened(solved("coupled"))
+    page.set_viewport_size({"width": 400, "height": 800})
+    page.reload()
+    page.wait_for_selector("body[data-state=drawn]")
+    sizes = page.locator("section > figure > .chart").evaluate_all("all => all.map(chart => chart._fullLayout._size)")
+    assert len(sizes) > 9 and min(size["w"] for size in sizes) > 220
+    assert sizes[0]["h"] > 180 and page.evaluate("document.documentElement.scrollWidth") == 400

@@ -61,6 +61,7 @@ def test_any_name_is_safe_and_a_later_plan_replaces_only_the_earlier_ones_files(
     same(awkward, gg.load_plan(out))
     assert sorted(path.name for path in (out / "scenarios").iterdir()) == ["7", "7-2", "con_", "img-src-x"]
     assert "<img" not in (out / "report.html").read_text() and "\n'=CON" in (out / "costs.csv").read_text()
+    assert list(out.rglob("*.html")) == [out / "report.html"]
     (out / "scenarios" / "7" / "mine.txt").write_text("mine")
     old.save(out)
     same(old, gg.load_plan(out))
@@ -121,7 +122,7 @@ def test_the_report_has_every_spread_and_stays_small():
     plan = futures.study(futures.draw(0, count=2), futures.ON | futures.CONTRACT).solve("combined", gap=0.05)
     results = {at: plan[f"s{at % 2}"] for at in range(50)}
     many = dataclasses.replace(plan, results=results, probability=pd.Series(0.02, range(50)))
-    page = report(many, "study", {at: f"scenarios/{at}" for at in results})
-    for words in ("Total cost", "Wind used", "Electric load shed", "Pressure at node city", "blue is 1", "wells.flow"):
+    page = report(many, "study")
+    for words in ("Total cost", "Wind used", "Electric load shed", "at gas node city", "commitment.on", "wells.flow"):
         assert words in page
-    assert len(page) < 30_000 and page.count('/report.html"') == 50
+    assert len(page) < 30_000 and "No outage was checked" in page and "<td>49</td>" in page

@@ -93,7 +93,7 @@ def test_format_1_still_opens():
     assert result["electrolyser"]["spare"].index.tolist() == [(AUTUMN[t], k) for t in (0, 2) for k in (7, "7")]
     assert result["electrolyser"]["running"]["stack"].dtype == bool
     assert result.pressure["b"].iloc[0] == pytest.approx(math.sqrt(50**2 - (97 / 10) ** 2))
-    assert "Secure" in result.summary()
+    assert "Within limits" in result.summary()
     assert result.plot("network").frames
     assert gg.compare({"old": result}).at["old", "load_mwh"] == 500
 

@@ -27,10 +27,11 @@ _COLUMNS = {
 _FINITE = {"PD", "GS", "VA", "BASE_KV", "PG", "GEN_STATUS", "BR_R", "BR_X", "BR_B", "TAP", "SHIFT", "LOSS0", "LOSS1"}
 _LIMITS = {"PMAX", "PMIN", "RATE_A", "ANGMIN", "ANGMAX"}
 _NOT_NEGATIVE = {"BASE_KV", "TAP", "RATE_A", "RATE_B", "RATE_C"}
-_READ = {*_COLUMNS, "version", "baseMVA", "gencost", "dclinecost", "bus_name", "gen_name", "gentype", "genfuel"}
+_READ = {*_COLUMNS, "version", "baseMVA", "gencost", "dclinecost"}
+_READ |= {"bus_name", "branch_name", "gen_name", "gentype", "genfuel"}
 # Labels, and what a solved case carries besides its input.
 _NO_EFFECT = {"areas", "order", "success", "et", "iterations", "f", "x", "om", "mu", "var", "lin", "nle", "nli"}
-_NO_EFFECT |= {"qdc", "nlc", "raw", "cost", "name", "branch_name", "bus_geo"}
+_NO_EFFECT |= {"qdc", "nlc", "raw", "cost", "name", "bus_geo"}
 # Where these are present rundcopf adds them to its problem, so leaving them out would change the answer.
 _EXTENSIONS = ("A", "N", "userfcn", "user_constraints")
 
@@ -66,6 +67,7 @@ def read_case(path: str | os.PathLike[str]) -> Case:
         "dcline": _cost_rows(source, fields, "dcline", len(dcline)),
     }
     counts = {"bus_name": len(bus), "gen_name": len(gen), "gentype": len(gen), "genfuel": len(gen)}
+    counts["branch_name"] = len(branch)
     labels = {name: found for name, count in counts.items() if (found := _labels(fields.get(name), count))}
     _report_unread(source, fields, unusable=[name for name in counts if name in fields and name not in labels])
     return Case(source, base.item(), bus, gen, branch, dcline, costs, labels)

@@ -64,6 +64,7 @@ def _branches(case: Case) -> pd.DataFrame:
     isolated = case.bus["BUS_I"][case.bus["BUS_TYPE"] == _ISOLATED].tolist()
     cut_off = case.branch[["F_BUS", "T_BUS"]].isin(isolated).any(axis=1)
     branch = case.branch.assign(BR_STATUS=case.branch["BR_STATUS"].mask(cut_off, 0))
+    branch["NAME"] = case.labels.get("branch_name")
     if rigid := branch.index[(branch["BR_X"] == 0) & (branch["BR_STATUS"] > 0)].tolist():
         warnings.warn(
             f"{case.source}: mpc.branch rows {rigid[:12]} have no reactance. They are solved exactly here, but "
@@ -142,6 +143,7 @@ def _shared_columns(branch: pd.DataFrame) -> dict[str, Any]:
     # MATPOWER's rule: both 0, or both a full turn, is no limit; a 0 beside anything else is a limit of 0.
     limited = ~((low == 0) & (high == 0)) & ~((low <= -360) & (high >= 360))
     return {
+        "name": branch["NAME"],
         "parallel": 1,
         "in_service": branch["BR_STATUS"] > 0,
         "max_loading_percent": 100.0,
