@@ -109,7 +109,7 @@ def _figures(result: Result) -> dict[str, Any]:
     return {
         "status": result.status,
         "secure": not len(result.violations),
-        "outages_checked": outages(result).count,
+        "outages_checked": outages(result).checked,
         "method": result.method,
         "gap": None if result.gap == math.inf else encode(result.gap),
         "electricity_cost": encode(result.electricity_cost),

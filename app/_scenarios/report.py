@@ -74,15 +74,14 @@ def _decisions(plan: Record, view: View) -> Iterator[tuple[str, Spec]]:
         frame = table.to_frame() if isinstance(table, pd.Series) else table
         if words.is_on_or_off(frame):
             yield _on_and_off(view, name, frame)
-        elif spec := chart.table_figure(view, "", _unit(plan._first, name), frame, "", "elements"):
+        elif spec := chart.table_figure(view, "", _unit(plan._first, name), frame, _kind(name), "elements"):
             yield name, spec
 
 
 def _on_and_off(view: View, name: str, table: pd.DataFrame) -> tuple[str, Spec]:
     """Where there are too many elements, those that switch most."""
     chosen = np.sort(np.argsort(-table.diff().abs().sum().to_numpy(), kind="stable")[:MOST_ELEMENTS])
-    kind = "unit" if name.startswith("commitment.") else ""
-    labels = [view.title(kind, label) for label in table.columns[chosen]]
+    labels = [view.title(_kind(name), label) for label in table.columns[chosen]]
     cells = {"z": view.reduced(table.iloc[:, chosen]).T, "zmin": 0, "zmax": 1, "colorscale": [[0, FAINT], [1, SLATE]]}
     cells |= {"hovertemplate": "%{y}<br>%{x}: %{z}<extra></extra>"}
     legend = chart.keys(
@@ -90,6 +89,10 @@ def _on_and_off(view: View, name: str, table: pd.DataFrame) -> tuple[str, Spec]:
     )
     some = f", for the {len(labels)} of {table.shape[1]:,} that switch most" * (len(labels) < table.shape[1])
     return f"{name}{some}", chart.rows_figure(view, "", labels, cells, legend, "mean")
+
+
+def _kind(decision: str) -> str:
+    return {"commitment": "unit", "generators": "unit", "wells": "well"}.get(decision.partition(".")[0], "")
 
 
 def _unit(result: Result, name: str) -> str:

@@ -3,6 +3,7 @@
 import math
 import re
 import shutil
+import warnings
 
 import pandas as pd
 import pytest
@@ -79,12 +80,14 @@ def test_modes_are_called_out_only_where_a_plant_joins_the_networks():
     gg.compare({"a": apart.solve(), "b": apart.solve("combined")})
 
 
-@pytest.mark.filterwarnings("default:The runs differ in mode")
 def test_the_command_takes_results_and_cases(tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(tmp_path)
     solved("pjm5-gas7").save("old")
-    assert _cli.main(["compare", "old", "pjm5-gas7", "--without", "p2g", "--mode", "combined"]) == 0
-    rows = {first: rest for first, *rest in (re.split(r" {2,}", line) for line in capsys.readouterr().out.splitlines())}
+    with warnings.catch_warnings(action="default"):
+        assert _cli.main(["compare", "old", "pjm5-gas7", "--without", "p2g", "--mode", "combined"]) == 0
+    out, err = capsys.readouterr()
+    assert "the same bids mean different things" in " ".join(err.split())
+    rows = {first: rest for first, *rest in (re.split(r" {2,}", line) for line in out.splitlines())}
     assert rows[""] == ["old", "pjm5-gas7", "pjm5-gas7 without p2g", "pjm5-gas7 mode combined"]
     assert rows["mode"] == ["bilevel", "bilevel", "bilevel", "combined"]
     assert rows["electricity_cost"][:2] == [f"{solved('pjm5-gas7').electricity_cost:,.2f}"] * 2

@@ -165,7 +165,7 @@ def test_the_settlement_is_shown():
     figure = committed().plot("settlement")
     profits = dict(zip(figure.layout.yaxis.ticktext, figure.data[0].x, strict=True))
     assert profits == approx({"fixed injections": 150, "unit 1": 0, "unit 2": -500})
-    assert "<td>unit 2</td><td>200.00</td><td>700.00</td><td>-500.00</td><td>500.00</td>" in report(committed(), "day")
+    assert "<td>unit 2</td><td>-500.00</td><td>200.00</td><td>700.00</td><td>500.00</td>" in report(committed(), "day")
 
 
 def test_money_that_is_unknown_is_not_summed_as_zero():

@@ -12,7 +12,7 @@ from gridgas._views.kinds import grouped
 from gridgas.core._answer.result import Result
 from gridgas.core._model.labels import Names
 
-MONEY = ["revenue", "cost", "fuel_bill", "profit", "uplift"]
+MONEY = ["profit", "revenue", "cost", "fuel_bill", "uplift"]  # A phone shows the first few.
 LOADS = {"load": "electric loads", "gas load": "gas loads"}
 MOST_APART = 8  # Up to this many units, or wells, keep rows of their own.
 MOST_PARTIES = 20

@@ -24,7 +24,7 @@ class Outages(NamedTuple):
     gas: list[str]
 
     @property
-    def count(self) -> int | None:
+    def checked(self) -> int | None:
         return None if self.branches is None else len(self.branches) + len(self.gas)
 
 
@@ -84,7 +84,7 @@ def in_brief(result: Result) -> str:
     found, broken = outages(result), len(result.violations)
     parts = [counted(broken, "violation") if broken else "within limits"]
     parts += ["load shed"] * bool(shed_sentences(result))
-    checked = "outages" if found.count is None else counted(found.count, "outage") if found.count else "no outage"
+    checked = "outages" if found.checked is None else counted(found.checked, "outage") if found.checked else "no outage"
     parts.append(f"{checked} checked")
     return ", ".join(parts + [f"{len(found.splitting):,} not secured"] * bool(found.splitting))
 
