@@ -213,7 +213,7 @@ def test_names_stay_text_in_files_cells_and_sheets(tmp_path):
             assert not [cell for row in rows for cell in row if re.match(r"\s*[=+\-@]", cell)]
     book = openpyxl.load_workbook(tmp_path / "out" / "tables.xlsx")
     cells = [cell for sheet in book for row in sheet.iter_rows() for cell in row]
-    assert {cell.data_type for cell in cells} == {"s", "n"}
+    assert {cell.data_type for cell in cells} == {"s", "n", "b"}  # Text, numbers and booleans: no formula.
     assert {"=1+1", "#N/A", "7", "風"} <= {cell.value for cell in cells}
     assert max(map(len, book.sheetnames)) == 31
 
