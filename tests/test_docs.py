@@ -56,8 +56,8 @@ def test_the_blocks_of_a_page_run_and_print_what_it_shows(page, tmp_path):
 
 
 EXAMPLES = {
-    "compose_a_system.py": "Secure",
-    "matpower_case.py": "Secure",
+    "compose_a_system.py": "Within limits",
+    "matpower_case.py": "Within limits",
     "nodal_pricing.py": r"gas burnt, MWh +200.0 +150.0",
     "paper_experiments.py": "reconstruction",
     "write_a_plugin.py": "p_mw",

@@ -81,6 +81,8 @@ class LineOutages(Plugin):
                 limit = np.sign(mw) * screen.limit(at, lost)
                 solution.violation("flow after outage", _pair(model, at, lost), t, mw, limit, kind="line", unit="MW")
         solution.publish("worst_flow_mw", pd.DataFrame(worst_mw.T, columns=grid.branches), "MW")
+        secured = np.unique(np.concatenate([screen.lost for screen in block.screens]))
+        solution.publish("secured", pd.Series(True, grid.branches[secured], name="secured", dtype=bool))
         solution.publish("splitting", pd.Series(True, grid.branches[block.splitting], name="splitting", dtype=bool))
 
     def _rating(self, model: Model, grid: DcGrid) -> Any:

@@ -63,7 +63,7 @@ def test_init_then_run(run, tmp_path):
     assert run("init", "pjm5-gas7", folder)[0] == 0
     code, out, err = run("run", folder)
     assert (code, err) == (0, "")
-    assert "Secure" in out
+    assert "Within limits" in out
     assert "Follower check: passed" in out
     assert figure(out, "electricity") == pytest.approx(409_867.5, rel=1e-5)
     assert figure(out, "used") + figure(out, "converted") + figure(out, "curtailed and lost") == pytest.approx(5620)
@@ -71,7 +71,7 @@ def test_init_then_run(run, tmp_path):
     taken = figure(out, "firm load") + figure(out, "burnt for power") + figure(out, "in store at the end: p2g")
     assert supplied == pytest.approx(taken, abs=0.3)
     assert figure(out, "credit for power-to-gas") == pytest.approx(0.18 * figure(out, "converted"), abs=0.1)
-    assert re.search(r"line 6 \(bus 5 to 4\), .*: flow at its maximum of 240 MW", out)
+    assert re.search(r"line 6 \(D to E\), .*: reverse flow at its maximum of 240 MW", out)
     assert re.search(r"gas node 3, .*: pressure at its minimum of 150 psia", out)
     assert max(map(len, out.splitlines()[1:])) <= 100
 
@@ -95,7 +95,7 @@ def test_violations_open_the_summary(run, tmp_path):
     code, out, _ = run("run", write(tmp_path, GRID), "--without", "line_limits")
     assert code == 0
     assert out.splitlines()[2:4] == [
-        "NOT SECURE: the audit found 3 violations.",
+        "LIMITS ARE BROKEN: the audit found 3 violations.",
         "  line 1 (bus 1 to 2), periods 0-2: flow 50 MW over its maximum",
     ]
     assert "Gas" not in out
@@ -186,7 +186,7 @@ def test_summary_of_quantities_and_shed_load():
 
 
 def test_summary_of_an_empty_system():
-    assert gg.System(None).solve().summary().endswith("What binds\n  nothing")
+    assert "What binds\n  nothing\n" in gg.System(None).solve().summary()
 
 
 def test_summary_shows_the_gas_bill(run, tmp_path):
@@ -203,5 +203,6 @@ def test_summary_stays_short_when_much_binds(tmp_path):
         "lines.csv": "line,from_bus,to_bus,x_pu,limit_mw\n" + "".join(f"{bus},0,{bus},0.1,10\n" for bus in ids),
         "units.csv": "unit,bus,max_mw,bid\n0,0,600,50\n" + "".join(f"{bus},{bus},20,1\n" for bus in ids),
     }
-    binding = gg.load_case(write(tmp_path, GRID, files)).solve().summary().split("What binds\n")[1].splitlines()
+    binding = gg.load_case(write(tmp_path, GRID, files)).solve().summary().split("What binds\n")[1]
+    binding = binding.split("\n\n")[0].splitlines()
     assert binding[-2:] == ["  and 28 more", "  in some period: 1 unit at maximum output"]

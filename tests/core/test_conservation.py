@@ -36,7 +36,7 @@ def test_a_lossy_line_gains_power_when_run_backwards(unit_bus, expected):
     net = grid([{"bus": unit_bus, "max": 200, "bid": 10}], {3 - unit_bus: 50})
     result = gg.System(net).add(plugin(build)).solve()
     assert listed(result) == expected
-    assert ("NOT SECURE" in result.summary()) == bool(expected)
+    assert ("LIMITS ARE BROKEN" in result.summary()) == bool(expected)
 
 
 @pytest.mark.parametrize(("sheds", "expected"), [("town", []), ("inlet", [("inlet", "gas given by a demand", 0, 5)])])
