@@ -112,8 +112,8 @@ def test_a_wrong_block_fails_its_page(block, message, tmp_path, run):
 
 
 EXAMPLES = {
-    "compose_a_system.py": "Secure",
-    "matpower_case.py": "Secure",
+    "compose_a_system.py": "Within limits",
+    "matpower_case.py": "Within limits",
     "nodal_pricing.py": r"gas burnt, MWh +200.0 +150.0",
     "paper_experiments.py": "reconstruction",
     "write_a_plugin.py": "p_mw",

@@ -93,7 +93,7 @@ def test_format_1_still_opens():
     assert result["electrolyser"]["spare"].index.tolist() == [(AUTUMN[t], k) for t in (0, 2) for k in (7, "7")]
     assert result["electrolyser"]["running"]["stack"].dtype == bool
     assert result.pressure["b"].iloc[0] == pytest.approx(math.sqrt(50**2 - (97 / 10) ** 2))
-    assert "Secure" in result.summary()
+    assert "Within limits" in result.summary()
     assert result.plot("network").frames
     assert gg.compare({"old": result}).at["old", "load_mwh"] == 500
 
@@ -213,7 +213,7 @@ def test_names_stay_text_in_files_cells_and_sheets(tmp_path):
             assert not [cell for row in rows for cell in row if re.match(r"\s*[=+\-@]", cell)]
     book = openpyxl.load_workbook(tmp_path / "out" / "tables.xlsx")
     cells = [cell for sheet in book for row in sheet.iter_rows() for cell in row]
-    assert {cell.data_type for cell in cells} == {"s", "n"}
+    assert {cell.data_type for cell in cells} == {"s", "n", "b"}  # Text, numbers and booleans: no formula.
     assert {"=1+1", "#N/A", "7", "風"} <= {cell.value for cell in cells}
     assert max(map(len, book.sheetnames)) == 31
 
