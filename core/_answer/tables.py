@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyomo.environ as pyo
 
 from gridgas.core._answer import audit
 from gridgas.core._answer.conservation import imbalances
@@ -18,6 +17,7 @@ from gridgas.core._answer.result import GAS_BILL, FollowerCheck, Result, Tables
 from gridgas.core._answer.settlement import settle
 from gridgas.core._answer.shadow_prices import Pricing
 from gridgas.core._model.candidate import Hooks, Values
+from gridgas.core._model.expressions import value_of
 from gridgas.core._model.labels import limit_table
 from gridgas.core._model.problem import Injected, Problem, Variable
 from gridgas.core._routes.outcome import Outcome
@@ -47,7 +47,7 @@ def tabulate(hooks: Hooks, outcome: Outcome, settings: Settings, effort: Effort)
     per_quantity = gas_duals / (assembly.horizon.step_h * (gas.quantity_per_hour if gas else 1))
     buses = grid.buses if grid else labels((), "bus")
     totals = {
-        key: [sum(float(pyo.value(term)) for term in by_period.get(t, ())) for t in assembly.periods]
+        key: [sum(map(value_of, by_period.get(t, ())), 0.0) for t in assembly.periods]
         for key, by_period in assembly.contributions.items()
         if isinstance(key, str)
     }

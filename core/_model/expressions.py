@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 import scipy.sparse as sp
+from pyomo.core.base.var import VarData
+from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression, NegationExpression, SumExpression
 from pyomo.repn import generate_standard_repn
 
 from gridgas.networks._errors import InputError
+
+NUMBERS = (float, int)
 
 
 @dataclass
@@ -51,6 +55,39 @@ def standard_form(expression: Any, what: Any, *, quadratic: bool) -> Any:
     if not math.isfinite(sum(form.linear_coefs) + form.constant):
         raise InputError(f"{name_for(what)} has a coefficient that is NaN or infinite. Give finite numbers.")
     return form
+
+
+def plain_sum(expression: Any, columns: Mapping[int, int]) -> tuple[dict[int, float], float] | None:
+    """The coefficients by column, and the constant, of a flat sum of numbers and multiples of free variables.
+
+    Nearly every row is one, and Pyomo takes four times as long over it. None for anything else, faults included.
+    """
+    if type(expression) is not LinearExpression:
+        return None
+    found, constant = dict[int, float](), 0.0
+    for term in expression.args:
+        if type(term) in NUMBERS:
+            constant += term
+            continue
+        factor, variable = term.args if type(term) is MonomialTermExpression else (1.0, term)
+        if type(factor) not in NUMBERS or (column := columns.get(id(variable))) is None or variable.fixed:
+            return None
+        found[column] = found.get(column, 0.0) + factor
+    return (found, constant) if all(found.values()) and math.isfinite(sum(found.values()) + constant) else None
+
+
+def value_of(expression: Any) -> float:
+    """As `pyo.value`, but quick on long sums."""
+    kind = type(expression)
+    if kind is VarData and expression.value is not None:
+        return float(expression.value)
+    if kind is LinearExpression or kind is SumExpression:
+        return sum(map(value_of, expression.args), 0.0)
+    if kind is MonomialTermExpression:
+        return value_of(expression.args[0]) * value_of(expression.args[1])
+    if kind is NegationExpression:
+        return -value_of(expression.args[0])
+    return float(expression if kind in NUMBERS else pyo.value(expression))
 
 
 def _is_scalar_expression(expression: Any) -> bool:

@@ -16,7 +16,7 @@ from pyomo.core.base.var import VarData
 
 from gridgas.core._model.assembly import Assembly, Injections, Part
 from gridgas.core._model.components import own, refuse_unread, variables
-from gridgas.core._model.expressions import Entries, bounds_of, name_for, standard_form
+from gridgas.core._model.expressions import Entries, bounds_of, name_for, plain_sum, standard_form
 from gridgas.core._model.labels import Description, Family, Tag, period_axis
 from gridgas.core._model.plugin import blaming, overrides
 from gridgas.core._solver.program import Curves, Objective, Program, Rows, select
@@ -194,13 +194,16 @@ class Problem:
     def load(self, x: Vector) -> None:
         """Put a solution into the Pyomo variables, for the plugins' hooks."""
         for scalar, value in zip(self.scalars, x.tolist(), strict=False):
-            if not scalar.fixed:  # Its value is data, and loading would hide a hook's change to it.
+            # A fixed one's value is data, and loading would hide a hook's change to it.
+            if scalar.value != value and not scalar.fixed:
                 scalar.set_value(value, skip_validation=True)
 
     def linear(self, expression: Any, what: Any) -> tuple[list[int], Iterable[float], float]:
         """An expression's columns, coefficients and constant."""
         if type(expression) is VarData and id(expression) in self._column:
             return [self._column[id(expression)]], (1.0,), 0.0
+        if plain := plain_sum(expression, self._column):
+            return list(plain[0]), plain[0].values(), plain[1]
         form = standard_form(expression, what, quadratic=False)
         return self.columns(form.linear_vars), form.linear_coefs, form.constant
 
@@ -294,6 +297,10 @@ class Problem:
         linear, squared, constant = Entries(), Entries(), np.zeros(self.periods)
         for t, terms in enumerate(part.costs):
             for term in terms:
+                if plain := plain_sum(term, self._column):
+                    linear.add(t, list(plain[0]), plain[0].values())
+                    constant[t] += plain[1]
+                    continue
                 form = standard_form(term, f"the cost in period {t}", quadratic=True)
                 linear.add(t, self.columns(form.linear_vars), form.linear_coefs)
                 constant[t] += form.constant
