@@ -38,7 +38,7 @@ if __name__ == "__main__":
     parser.add_argument("--start", type=int, default=0, help="the first hour: 17 is the peak, and 3 the trough")
     parser.add_argument("--mode", default="combined")
     parser.add_argument("--gap", type=float, default=1e-3)
-    parser.add_argument("--seconds", type=float, default=300)
+    parser.add_argument("--seconds", type=float, help="a time limit")
     parser.add_argument("--switching", action="store_true")
     parser.add_argument("--shedding", type=float, help="let load be shed, at this cost per MWh")
     parser.add_argument("--price", type=float, default=GAS_PRICE_PER_MWH, help="of gas, per MWh; the files have none")
