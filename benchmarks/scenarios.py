@@ -36,7 +36,7 @@ class Memory(threading.Thread):
 
 def timed(title, study, **where):
     memory.peak_gb, started = 0.0, time.perf_counter()
-    plan = study.solve(args.mode, gap=args.gap, risk=args.risk, **where)
+    plan = study.solve(args.mode, gap=args.gap, risk=args.risk, progress=args.progress, **where)
     seconds = time.perf_counter() - started
     print(
         f"{title}: {seconds:.0f} s, {memory.peak_gb:.2f} GB, {plan.method}, {plan.objective:,.0f}, gap {plan.gap:.2%}"
@@ -62,6 +62,7 @@ if __name__ == "__main__":
     parser.add_argument("--mode", default="combined")
     parser.add_argument("--gap", type=float, default=0.01)
     parser.add_argument("--risk", type=float, default=0.0)
+    parser.add_argument("--progress", action="store_true")
     parser.add_argument("--dask", type=int, nargs="*", metavar="COUNT", help="these counts, or else all")
     args, memory = parser.parse_args(), Memory()
     example = runpy.run_path(str(Path(__file__).resolve().parents[1] / "examples" / "commit_under_uncertainty.py"))

@@ -28,6 +28,7 @@ from gridgas.networks._errors import SolverError
 
 INNER_GAP = 0.5  # The share of the gap that each solve may leave. The rest is for what its group foresees.
 FIRST_GROUP = 2  # Typical scenarios in the first proposal, and the size of the first groups. Both then double.
+OUT_OF_REACH = 1.5  # The first groups take about a third off the gap, so one that is this much too wide skips them.
 MOST_ADDED = 3  # Badly served scenarios that join the next proposal. They tend to need the same thing.
 CONCENTRATED = 0.25  # They join if the share of the gap that they alone cause is above this.
 LINEAR_LOSS = 0.2  # The share of the gap that bounds may lose by leaving out integers and curves.
@@ -84,15 +85,22 @@ class Search:
 
     def in_groups(self, largest: int) -> None:
         """Double the groups until the gap closes, or they would have more than `largest` scenarios."""
-        count, size = len(self.names), FIRST_GROUP
-        alone = self._foresight()
+        count, alone, typical = len(self.names), self._foresight(), FIRST_GROUP
         self.tie_gap = None if self._leader_first else 0.0
-        while size < count and size <= largest:
-            self._propose(alone, size)
-            if self._is_over or not self._raise_bound(size) or self._is_over:
+        if count > typical:
+            self._propose(alone, typical)
+        size = FIRST_GROUP * (2 if self.gap > OUT_OF_REACH * self._gap and count > 4 * FIRST_GROUP else 1)
+        while not self._is_over and size < count and size <= largest:
+            before = self.gap
+            if not self._raise_bound(size):
                 return
+            # Groups are solved side by side, and a proposal is not. So only a bound that stalls calls for another.
+            if not self._is_over and self.gap > PROGRESS * before:
+                self._propose(alone, typical := 2 * typical)
+            if self.gap > PROGRESS * before:
+                self._bounding = Together
             size *= 2
-        if count <= largest or self.best is None:
+        if not self._is_over and (count <= largest or self.best is None):
             try:
                 self.together()
             except SolverError:
@@ -196,10 +204,7 @@ class Search:
         joints = self._workers.run(tasks, INNER_GAP * self._gap, STEP_SHARE)
         if not all(isinstance(joint, Joint | LinearPart) for joint in joints):
             return False
-        before = self.gap
         self.bound = max(self.bound, float(np.dot(weights, [joint.bound for joint in joints])))
-        if self.gap > PROGRESS * before:
-            self._bounding = Together
         self._workers.tell("bound", self.best.value)
         foreseen = relative_gap(self.best.value, float(np.dot(weights, [joint.value for joint in joints])))
         # What is left beyond this is the solves' own gaps, which larger groups only widen.

@@ -18,6 +18,7 @@ import loky
 import psutil
 
 ATTEMPTS = 3
+LEAK_BYTES = 2e9  # loky restarts a worker that has grown by this. One large solve outgrows its own 300 MB.
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
@@ -86,6 +87,7 @@ class LocalPool:
 
     def _start(self) -> Any:
         limits = {name: os.environ.get(name, "1") for name in _THREAD_LIMITS}
+        limits["LOKY_MAX_MEMORY_LEAK_SIZE"] = os.environ.get("LOKY_MAX_MEMORY_LEAK_SIZE", str(LEAK_BYTES))
         self._executors.append(loky.ProcessPoolExecutor(1, initializer=_serve, initargs=(os.getpid(),), env=limits))
         return self._executors[-1]
 
