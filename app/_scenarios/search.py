@@ -28,7 +28,7 @@ from gridgas.networks._errors import SolverError
 
 INNER_GAP = 0.5  # The share of the gap that each solve may leave. The rest is for what its group foresees.
 FIRST_GROUP = 2  # Typical scenarios in the first proposal, and the size of the first groups. Both then double.
-OUT_OF_REACH = 1.5  # The first groups take about a third off the gap, so one that is this much too wide skips them.
+OUT_OF_REACH = 1.5  # The smallest groups prove little more than none, so a gap this much too wide skips them.
 MOST_ADDED = 3  # Badly served scenarios that join the next proposal. They tend to need the same thing.
 CONCENTRATED = 0.25  # They join if the share of the gap that they alone cause is above this.
 LINEAR_LOSS = 0.2  # The share of the gap that bounds may lose by leaving out integers and curves.

@@ -60,7 +60,7 @@ def standard_form(expression: Any, what: Any, *, quadratic: bool) -> Any:
 def plain_sum(expression: Any, columns: Mapping[int, int]) -> tuple[dict[int, float], float] | None:
     """The coefficients by column, and the constant, of a flat sum of numbers and multiples of free variables.
 
-    Nearly every row is one, and Pyomo takes four times as long over it. None for anything else, faults included.
+    Nearly every row is one, and needs none of Pyomo's general walk. None for anything else, faults included.
     """
     if type(expression) is not LinearExpression:
         return None

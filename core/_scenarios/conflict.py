@@ -11,7 +11,7 @@ import pandas as pd
 
 from gridgas.core._model.labels import limit_table
 from gridgas.core._routes.settings import Settings
-from gridgas.core._scenarios.member import Member, in_scenario
+from gridgas.core._scenarios.member import Member, in_scenario, stacked
 from gridgas.core._scenarios.stack import Stack
 from gridgas.core._solve import in_users_terms
 from gridgas.core._solver.effort import Effort, OutOfTime
@@ -49,8 +49,7 @@ def conflict(members: list[Member], settings: Settings, effort: Effort) -> Excep
 
 
 def _in_conflict(members: list[Member], effort: Effort) -> bool:
-    stack = Stack([member.hooks.program for member in members])
-    stack.add_rows(stack.differences([member.shared for member in members]), 0.0, 0.0)
+    stack = stacked(members)
     try:
         minimise(stack.finished(), Objective.of(np.zeros(stack.program.columns)), effort)
     except Infeasible:

@@ -16,10 +16,9 @@ from gridgas.core._model.plugin import overrides
 from gridgas.core._routes.dispatch import dispatch
 from gridgas.core._routes.settings import Settings
 from gridgas.core._scenarios.conflict import conflict
-from gridgas.core._scenarios.member import Member, in_scenario, members_of
+from gridgas.core._scenarios.member import Member, in_scenario, members_of, stacked
 from gridgas.core._scenarios.objective import measured
 from gridgas.core._scenarios.risk import Measure
-from gridgas.core._scenarios.stack import Stack
 from gridgas.core._solve import answer, in_users_terms, solve
 from gridgas.core._solver.arrays import Vector
 from gridgas.core._solver.effort import Effort, OutOfTime, relative_gap
@@ -64,8 +63,7 @@ def solve_together(
     costs = [each.leader_cost if ranked else each.leader_cost + each.follower_cost for each in problems]
     try:
         with _in_users_terms(members, settings, effort):
-            stack = Stack([member.hooks.program for member in members])
-            stack.add_rows(stack.differences([member.shared for member in members]), 0.0, 0.0)
+            stack = stacked(members)
             goals = [measured(stack, costs, measure, effort.gap)]
             if ties and measure.risk == 1 and not measure.is_mean:
                 goals.append(measured(stack, costs, replace(measure, risk=0.0), effort.gap))

@@ -13,10 +13,9 @@ from gridgas.core._model.decisions import Selection
 from gridgas.core._model.problem import Problem
 from gridgas.core._routes.settings import Settings
 from gridgas.core._scenarios.joint import leader_first
-from gridgas.core._scenarios.member import members_of
+from gridgas.core._scenarios.member import members_of, stacked
 from gridgas.core._scenarios.objective import measured
 from gridgas.core._scenarios.risk import Measure
-from gridgas.core._scenarios.stack import Stack
 from gridgas.core._solver.arrays import Vector
 from gridgas.core._solver.effort import Effort, OutOfTime
 from gridgas.core._solver.minimise import minimise
@@ -41,8 +40,7 @@ def solve_linear_part(
     problems, ranked = [member.hooks.problem for member in members], leader_first(members[0].system, settings)
     costs = [each.leader_cost if ranked else each.leader_cost + each.follower_cost for each in problems]
     try:
-        stack = Stack([member.hooks.program for member in members])
-        stack.add_rows(stack.differences([member.shared for member in members]), 0.0, 0.0)
+        stack = stacked(members)
         objective, program = measured(stack, costs, measure, effort.gap), stack.finished()
         program = within_ranges(program, tightened(program)) if len(program.curves) else program
         program = replace(program, integer=np.zeros(program.columns, bool), curves=Curves(), pairs=program.pairs[:0])

@@ -11,6 +11,7 @@ from gridgas.core._model.candidate import Hooks
 from gridgas.core._model.decisions import Cell, Selection, selected
 from gridgas.core._model.structure import coupling
 from gridgas.core._routes.settings import Settings
+from gridgas.core._scenarios.stack import Stack
 from gridgas.core._system import System
 from gridgas.networks._errors import InfeasibleError, InputError, SolverError
 
@@ -48,6 +49,13 @@ def members_of(systems: Mapping[Hashable, System], ahead: Selection, settings: S
         members.append(Member(name, system, ahead, members[0] if members else None))
         members[-1].check_route(settings)
     return members
+
+
+def stacked(members: list[Member]) -> Stack:
+    """The scenarios as one program, in which their shared columns are equal."""
+    stack = Stack([member.hooks.program for member in members])
+    stack.add_rows(stack.differences([member.shared for member in members]), 0.0, 0.0)
+    return stack
 
 
 @contextmanager
