@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
+import scipy.sparse as sp
 
 from gridgas.core._model.assembly import Part
 from gridgas.core._model.edits import EditCheck
@@ -248,10 +250,13 @@ class Hooks:
     def period_injections(self) -> list[tuple[Indices, Any, Vector]]:
         """For each period: the columns that inject power, their column-by-bus matrix, and the fixed injections."""
         net, periods, found = self.problem.bus_injection, self.problem.periods, []
-        for t in range(periods):
-            matrix = net.matrix[t::periods]
-            columns = np.unique(matrix.indices)
-            found.append((columns, matrix[:, columns].T.tocsr(), net.constant[t::periods].copy()))
+        entries, buses = net.matrix.tocoo(), net.matrix.shape[0] // periods
+        order = np.lexsort((entries.col, entries.row % periods))
+        (bus, period), column, values = np.divmod(entries.row[order], periods), entries.col[order], entries.data[order]
+        for t, (first, last) in enumerate(pairwise(np.searchsorted(period, np.arange(periods + 1)))):
+            columns, starts = np.unique(column[first:last], return_index=True)
+            by_bus = values[first:last], bus[first:last], np.append(starts, last - first)
+            found.append((columns, sp.csr_array(by_bus, shape=(len(columns), buses)), net.constant[t::periods].copy()))
         return found
 
     def _call(self, hook: str, values: Values) -> None:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from itertools import groupby
+from itertools import groupby, repeat
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 LIMIT_COLUMNS = ["plugin", "constraint", "kind", "element", "quantity", "period", "side", "value", "limit", "unit"]
@@ -106,13 +107,17 @@ def limit_table(entries: Iterable[tuple[Any, ...]], index: pd.Index) -> pd.DataF
 
     A limit that displays as NaN does not apply, and is left out.
     """
-    table = pd.DataFrame(list(entries), columns=LIMIT_COLUMNS, dtype=object).astype({"value": float, "limit": float})
-    table = table[table["limit"].notna() | (table["constraint"] == "audit")].reset_index(drop=True)
+    kept = [entry for entry in entries if entry[1] == "audit" or not pd.isna(entry[-2])]
+    given = dict(zip(LIMIT_COLUMNS, zip(*kept, strict=True) if kept else repeat(()), strict=False))
     labels = list(index)
-    table["period"] = pd.Series([None if t is None else labels[t] for t in table["period"]], dtype=object)
-    beyond = (table["value"] - table["limit"]).where(table["side"] == "max", table["limit"] - table["value"])
-    table.insert(len(LIMIT_COLUMNS) - 1, "excess", beyond.clip(lower=0) + 0.0)
-    return table
+    given["period"] = tuple(None if t is None else labels[t] for t in given["period"])
+    columns = {name: np.fromiter(values, object, len(kept)) for name, values in given.items()}
+    value, limit = (columns.pop(name).astype(float) for name in ("value", "limit"))
+    with np.errstate(invalid="ignore"):
+        excess = np.maximum(np.where(columns["side"] == "max", value - limit, limit - value), 0) + 0.0
+    texts = {name: pd.Series(values, dtype=object) for name, values in columns.items()}
+    unit = texts.pop("unit")
+    return pd.DataFrame(texts | {"value": value, "limit": limit, "excess": excess, "unit": unit})
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,10 @@ from typing import Any
 import pandas as pd
 import pyomo.environ as pyo
 
+from gridgas.plugins._quick import between, constraint, difference, plain_sum, weighted_sum
 from gridgas.core import ByUnit, Candidate, InputError, Model, Plugin, Profile, register
 from gridgas.plugins._commitment.commitment import Commitment
-from gridgas.plugins._fields import finite, idle_units, index_set, profiles, table_and_index, unit_numbers
+from gridgas.plugins._fields import finite, flat, idle_units, index_set, profiles, table_and_index, unit_numbers
 from gridgas.plugins._power.departures import note_default_minimums
 from gridgas.plugins._units import beyond, easing_mw, gives_reserve
 
@@ -114,19 +115,22 @@ class Generators(Plugin):
 
     def _add_ramps(self, block: Any, model: Model) -> None:
         """An outage stops a unit from any output. It comes back within one ramp of zero, or at its minimum."""
-        block.ramp = pyo.Constraint(index_set(model.grid.units), model.periods)
-        model.describe(block.ramp, "ramp", "MW", kind="unit")
+        rows = {}
         for label, unit in model.grid.units.items():
             up, down = unit.ramp_up_mw_per_h * model.step_h, unit.ramp_down_mw_per_h * model.step_h
             if label in block.committed or min(up, down) == math.inf:
                 continue
-            p, (low, high, live, *_) = block.output[label], model.unit_limits(label)
+            p, (low, high, live, *_), index = block.output[label], model.unit_limits(label), flat(label)
             before, was_live = [block.previous_mw.get(label), *p], [label not in block.previously_out, *live]
             for t in (t for t in model.periods if live[t] and before[t] is not None):
                 if not was_live[t]:
-                    block.ramp[label, t] = (finite(min(-down, high[t])), p[t], finite(max(up, low[t])))
-                elif t == 0 or up < high[t] - low[t - 1] or down < high[t - 1] - low[t]:
-                    block.ramp[label, t] = (finite(-down), p[t] - before[t], finite(up))
+                    rows[*index, t] = between(min(-down, high[t]), p[t], max(up, low[t]))
+                elif t == 0:
+                    rows[*index, t] = between(-down, p[t] - before[t], up)
+                elif up < high[t] - low[t - 1] or down < high[t - 1] - low[t]:
+                    rows[*index, t] = between(-down, difference(p[t], before[t]), up)
+        block.ramp = constraint(rows, index_set(model.grid.units), model.periods)
+        model.describe(block.ramp, "ramp", "MW", kind="unit")
 
     def _add_costs(self, block: Any, model: Model) -> None:
         units, p, bids = model.grid.units, block.output, self._bids(model)
@@ -143,7 +147,7 @@ class Generators(Plugin):
         for t in model.periods:
             prices = ((label, bids[label][t] if label in bids else unit.cost[1]) for label, unit in units.items())
             model.add_cost(t, sum(unit.cost[0] for label, unit in units.items() if live[label][t]))
-            model.add_cost(t, pyo.quicksum(price * p[label][t] for label, price in prices if price))
+            model.add_cost(t, weighted_sum((price, p[label][t]) for label, price in prices if price))
             model.add_cost(t, pyo.quicksum(u.cost[2] * p[label][t] ** 2 for label, u in units.items() if u.cost[2]))
             model.add_cost(t, pyo.quicksum(block.piecewise_cost[label, t] for label in block.piecewise))
             for label in (label for label in block.piecewise if label not in block.committed):
@@ -154,7 +158,7 @@ class Generators(Plugin):
         limits = [model.unit_limits(label) for label in block.reserving]
         required = any(hasattr(plugin, "up_mw") for plugin in model.plugins.values())
         for t in model.periods:
-            output = pyo.quicksum(block.output[label][t] for label in block.reserving)
+            output = plain_sum(block.output[label][t] for label in block.reserving)
             most, least = sum(each.max_mw[t] for each in limits), sum(each.min_mw[t] for each in limits)
             if required:  # Otherwise no row reads these totals.
                 most += pyo.quicksum(easing_mw(model, label, t, "max") for label in block.reserving)

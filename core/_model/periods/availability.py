@@ -60,11 +60,17 @@ class Availability:
         if label not in self._units:
             assert self._grid is not None
             unit, live = self._grid.units[label], self.in_service("unit", label)
-            low, high = (self.limits.get((name, label), getattr(unit, name)) for name in ("min_mw", "max_mw"))
-            by_period = (np.where(live, end[self._horizon.window] if np.ndim(end) else end, 0.0) for end in (low, high))
-            least, most = (end.tolist() for end in by_period)
-            self._units[label] = UnitLimits(least, most, live, float(np.min(low)), float(np.max(high)))
+            (least, lowest), (most, highest) = (
+                self._unit_limit(name, label, getattr(unit, name), live) for name in ("min_mw", "max_mw")
+            )
+            self._units[label] = UnitLimits(least, most, live, min(lowest), max(highest))
         return self._units[label]
+
+    def _unit_limit(self, name: str, label: Any, own: float, live: list[bool]) -> tuple[list[float], list[float]]:
+        """The limit in each of these periods, and the values that it takes in the whole study."""
+        if (given := self.limits.get((name, label))) is None:
+            return [own if each else 0.0 for each in live], [own]
+        return np.where(live, given[self._horizon.window], 0.0).tolist(), given.tolist()
 
     @cached_property
     def has_branches_out(self) -> bool:
