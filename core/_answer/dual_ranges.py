@@ -23,6 +23,7 @@ from gridgas.networks._checks import Indices, Mask, Vector
 
 SINGULAR, PASSES = 1e-7, 4  # Each pass shrinks a direction with the singular value s by (SINGULAR / s)^2.
 NOISE = 1e-8  # Above the rounding of those passes, which is the machine's precision over SINGULAR.
+SAMPLES, SAME_DIRECTION = 4, 6  # Unrelated prices agree to 6 digits on 4 random moves about once in 1e15 pairs.
 STEPS, FAR = 100.0, 1e6  # The largest dual is this many units, and one that can move FAR units has no bound.
 LARGEST_GROUP = 20_000  # Entries in a group of dependent constraints. Each program for a larger one takes too long.
 WORK, OVERHEAD = 400_000, 1_000  # Entries over all the programs, and what each counts for beside its own entries.
@@ -42,14 +43,14 @@ class DualSet:
 
     def __init__(self, duals: Duals) -> None:
         self.duals = duals
-        move = _null_vector(duals.matrix[:, np.flatnonzero(~duals.held & (duals.column_sign == 0))])
-        self._loose = np.flatnonzero(move)
+        moves = _null_vectors(duals.matrix[:, np.flatnonzero(~duals.held & (duals.column_sign == 0))])
+        self._loose = np.flatnonzero(moves[:, 0])
         matrix = duals.matrix[self._loose]
         size = largest_entries(sp.csr_array(matrix.multiply(~duals.held)))
         money = max(np.abs(duals.gradient).max(), np.abs(duals.dual[self._loose] * size).max(initial=0)) or 1.0
         self._money = money / STEPS
         self._unit = self._money / np.where(size > 0, size, 1.0)
-        self._move = move[self._loose] / self._unit
+        self._samples = moves[self._loose] / self._unit[:, None]
         self._on_columns = sp.csr_array(-(sp.diags_array(self._unit) @ matrix).T)  # A move's effect on reduced costs.
 
     def known(self, shifts: sp.csr_array) -> Vector:
@@ -79,7 +80,18 @@ class DualSet:
         return found
 
     def _moves(self, slopes: sp.csr_array) -> Mask:
-        return np.asarray(np.abs(slopes @ self._move) > NOISE * (abs(slopes) @ np.abs(self._move)))
+        move = self._samples[:, 0]
+        return np.asarray(np.abs(slopes @ move) > NOISE * (abs(slopes) @ np.abs(move)))
+
+    def _in_step(self, slopes: sp.csr_array) -> tuple[Indices, Vector]:
+        """A number for each row, and a second for its negative; and how fast each changes.
+
+        Rows that every move changes in proportion get the same number, as all do that lie behind one full line.
+        """
+        along = slopes @ self._samples
+        speed = np.linalg.norm(along, axis=1)
+        along = np.round(along / speed[:, None], SAME_DIRECTION)
+        return np.unique(np.r_[along, -along] + 0.0, axis=0, return_inverse=True)[1].reshape(2, -1), speed
 
     def _search(self, slopes: sp.csr_array, known: Vector, floor: Vector, extremes: bool) -> Range:
         """Groups that share no constraint do not feel each other, so one program serves a price of each."""
@@ -90,7 +102,7 @@ class DualSet:
         entries = np.bincount(of_row, np.diff(program.rows.matrix.indptr), groups.max() + 1)
         searched = entries[of_price] <= LARGEST_GROUP
         moves, rows = (np.flatnonzero(np.isin(each, of_price[searched])) for each in (of_move, of_row))
-        size = largest_entries(slopes)
+        size, in_step = largest_entries(slopes), self._in_step(slopes)[0]  # Those in step are at their extremes together.
         slopes, program, of_move = slopes[:, moves], program.part(moves, rows), of_move[moves]
 
         seen, rounding = np.array([known, known]), PROVEN * np.abs(known) + 100 * ZERO * size
@@ -110,6 +122,7 @@ class DualSet:
             except (Infeasible, Stalled, Unbounded):
                 break
             values = known + slopes @ point.x
+            sides, prices = np.nonzero(np.isin(in_step, in_step[sides, prices]))
             endless = np.isin(of_price[prices], of_move[(np.abs(point.x) >= FAR) & (np.abs(point.column_dual) > ZERO)])
             values[prices[endless]] = np.where(sides[endless], math.inf, -math.inf)
             seen = np.array([np.minimum(seen[0], values), np.maximum(seen[1], values)])
@@ -122,8 +135,12 @@ class DualSet:
     def _moves_allowed(self) -> Program:
         """The moves that leave every dual its sign, and every column between its bounds no reduced cost."""
         duals, effects = self.duals, self._on_columns
-        between = (duals.column_sign == 0) & (np.diff(effects.indptr) > 0)
-        columns: Indices = np.flatnonzero(~duals.held & (between | self._moves(effects)))
+        between = np.flatnonzero(~duals.held & (duals.column_sign == 0) & (np.diff(effects.indptr) > 0))
+        bounded = np.flatnonzero(~duals.held & (duals.column_sign != 0) & self._moves(effects))
+        # Of the reduced costs that fall in step, only the first to reach zero holds a move back.
+        in_step, speed = self._in_step(sp.csr_array(sp.diags_array(duals.column_sign[bounded]) @ effects[bounded]))
+        order = np.argsort(np.abs(duals.reduced[bounded]) / speed, kind="stable")
+        columns = np.r_[between, bounded[order[np.unique(in_step[0][order], return_index=True)[1]]]]
         sign, limit = duals.column_sign[columns], -duals.reduced[columns] / self._money
         rows = Rows(
             effects[columns] / self._money, np.where(sign < 0, -math.inf, limit), np.where(sign > 0, math.inf, limit)
@@ -133,19 +150,23 @@ class DualSet:
         return Program(lower, upper, rows, np.zeros(len(sign), bool))
 
 
-def _null_vector(matrix: sp.csr_array) -> Vector:
-    """Seeded random weights with which the rows add up to nothing. A row that no others depend on gets zero."""
-    weights: Vector = np.random.default_rng(0).uniform(1, 2, matrix.shape[0])
+def _null_vectors(matrix: sp.csr_array) -> Vector:
+    """Columns of seeded random weights with which the rows add up to nothing. A row that no others depend on gets 0."""
+    weights: Vector = np.random.default_rng(0).uniform(1, 2, (SAMPLES, matrix.shape[0])).T
     size = largest_entries(matrix)
     if not len(rows := np.flatnonzero(size)):
         return weights
-    columns = sp.csr_array((sp.diags_array(1 / size[rows]) @ matrix[rows]).T)
-    used = np.flatnonzero(largest := largest_entries(columns))
-    columns = sp.diags_array(1 / largest[used]) @ columns[used]
-    corners = SINGULAR * sp.eye_array(len(rows)), -SINGULAR * sp.eye_array(len(used))
-    factors = splu(sp.block_array([[corners[0], columns.T], [columns, corners[1]]], format="csc"))
+    entries = matrix[rows].tocoo()
+    values, (used, column) = entries.data / size[rows][entries.row], np.unique(entries.col, return_inverse=True)
+    largest = np.zeros(len(used))
+    np.maximum.at(largest, column, np.abs(values))
+    values, column = values / np.where(largest > 0, largest, 1.0)[column], column + len(rows)
+    diagonal = np.arange(len(rows) + len(used))
+    corners = np.where(diagonal < len(rows), SINGULAR, -SINGULAR)
+    places = np.r_[diagonal, entries.row, column], np.r_[diagonal, column, entries.row]
+    factors = splu(sp.csc_array((np.r_[corners, values, values], places)))
     left = weights[rows]
     for _ in range(PASSES):
-        left = SINGULAR * factors.solve(np.pad(left, (0, len(used))))[: len(rows)]
-    weights[rows] = np.where(np.abs(left) > NOISE, left, 0.0) / size[rows]
+        left = SINGULAR * factors.solve(np.r_[left, np.zeros((len(used), SAMPLES))])[: len(rows)]
+    weights[rows] = np.where(np.abs(left) > NOISE, left, 0.0) / size[rows, None]
     return weights
