@@ -14,13 +14,16 @@ PAGE = Path(__file__).resolve().parents[1] / "docs" / "plugins.md"
 TABLE = re.compile(r"^(<!-- fields of (\w+) -->\n)(?:\n(?:\|.*\n)+)?", re.MULTILINE)
 
 
+def heading(field):
+    """Such as `bid=0`† (money/MWh)."""
+    default = "" if field.default is None else f"={field.default}"
+    return f"`{field.name}{default}`" + "†" * field.varies + f" ({field.unit})" * bool(field.unit)
+
+
 def table(name):
-    rows = [("field", "meaning", "unit", "default")]
-    for field in fields_of(lookup(name)):
-        default = "required" if field.default is None else f"`{field.default}`"
-        rows.append((f"`{field.name}`" + " ~" * field.varies, field.meaning, field.unit, default))
-    header, *lines = (f"| {' | '.join(row)} |".replace("|  |", "| |") for row in rows)
-    return "\n".join([header, "|---|---|---|---|", *lines, ""])
+    """Two columns, so that the meanings stay readable on a phone."""
+    rows = [f"| {heading(field)} | {field.meaning} |" for field in fields_of(lookup(name))]
+    return "\n".join(["| field | meaning |", "|---|---|", *rows, ""])
 
 
 def with_tables(page):
