@@ -7,6 +7,8 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from gridgas._views.topics.verdict import proof_sentence
+from gridgas.core._answer.result import Result
 from gridgas.core._solver.effort import Progress
 
 QUIET_SECONDS = 1.0  # A solve that ends sooner shows nothing.
@@ -35,3 +37,10 @@ def reporting(
     finally:
         if terminal and shown:
             print(f"\r{'':{shown}}\r", end="", file=sys.stderr, flush=True)
+
+
+def report_end(result: Result) -> None:
+    """Lines that stay on the screen end with the answer, since a round's cost may be that of a part or of a bound."""
+    if not sys.stderr.isatty():
+        line = f"{result.seconds:5.1f} s  finished  total cost {result.total_cost:,.2f}  {proof_sentence(result)}"
+        print(line, file=sys.stderr, flush=True)

@@ -11,7 +11,7 @@ from typing import Any
 
 import gridgas.plugins as plugins
 from gridgas._advice import advice
-from gridgas._progress import reporting
+from gridgas._progress import report_end, reporting
 from gridgas._result import Result
 from gridgas.core import InfeasibleError, Plugin, _system
 from gridgas.core._export import export
@@ -69,6 +69,8 @@ class System(_system.System):
                 lines = advice(self, settings, error, deadline - time.monotonic())
                 error.args = ("\n".join([str(error), *lines]), *error.args[1:])
                 raise
+        if progress and not callable(progress):
+            report_end(result)
         return result
 
     def check(self, mode: str = "bilevel", method: str = "auto") -> None:

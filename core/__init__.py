@@ -5,12 +5,21 @@ from gridgas.core._model.model import Model
 from gridgas.core._model.plugin import Plugin
 from gridgas.core._model.registry import register
 from gridgas.networks._errors import InfeasibleError, InputError, SolverError
-from gridgas.networks._types import BranchLabel as BranchLabel
-from gridgas.networks._types import ByNode as ByNode
-from gridgas.networks._types import ByUnit as ByUnit
-from gridgas.networks._types import GasName as GasName
-from gridgas.networks._types import Profile as Profile
-from gridgas.networks._types import UnitLabel as UnitLabel
-from gridgas.networks._types import When as When
+from gridgas.networks._types import BranchLabel, ByNode, ByUnit, GasName, Profile, UnitLabel, When
 
-__all__ = ["Candidate", "InfeasibleError", "InputError", "Model", "Plugin", "SolverError", "register"]
+__all__ = [
+    "BranchLabel",
+    "ByNode",
+    "ByUnit",
+    "Candidate",
+    "GasName",
+    "InfeasibleError",
+    "InputError",
+    "Model",
+    "Plugin",
+    "Profile",
+    "SolverError",
+    "UnitLabel",
+    "When",
+    "register",
+]

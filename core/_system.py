@@ -44,16 +44,29 @@ class System:
         periods: int | pd.DatetimeIndex = 1,
         step_h: float | None = None,
     ) -> None:
-        if grid is not None and not (isinstance(grid, Mapping) and "bus" in grid):
-            raise InputError(
-                f"grid is a {type(grid).__name__}. Give a pandapower net, as read_matpower returns, or None."
-            )
-        if gas is not None and not isinstance(gas, GasNetwork):
-            raise InputError(f"gas is a {type(gas).__name__}. Give a GasNetwork, or None.")
         self.grid: Any = grid
         self.gas, self._horizon = gas, Horizon.of(periods, step_h)
         self._plugins = {name_of(plugin): plugin for plugin in self._standard_plugins()}
         self._replaceable = set(self._plugins)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """A network that is given later brings its standard plugins, and one that is set to None takes them away."""
+        if name == "grid" and value is not None and not (isinstance(value, Mapping) and "bus" in value):
+            raise InputError(
+                f"grid is a {type(value).__name__}. Give a pandapower net, as read_matpower returns, or None."
+            )
+        if name == "gas" and value is not None and not isinstance(value, GasNetwork):
+            raise InputError(f"gas is a {type(value).__name__}. Give a GasNetwork, or None.")
+        if name not in ("grid", "gas") or "_plugins" not in vars(self):
+            super().__setattr__(name, value)
+            return
+        before = set(map(name_of, self._standard_plugins()))
+        super().__setattr__(name, value)
+        after = {name_of(plugin): plugin for plugin in self._standard_plugins()}
+        gone, new = (before - set(after)) & self._replaceable, set(after) - before - set(self._plugins)
+        self._plugins = {key: plugin for key, plugin in self._plugins.items() if key not in gone}
+        self._plugins |= {key: plugin for key, plugin in after.items() if key in new}
+        self._replaceable = (self._replaceable - gone) | new
 
     @property
     def periods(self) -> pd.Index:
@@ -79,9 +92,7 @@ class System:
             name = name_of(plugin)
             standard = name in self._replaceable and isinstance(plugin, type(self._plugins[name]))
             if name in added or (name in self._plugins and not standard):
-                raise InputError(
-                    f"The system has a plugin named {name!r} already. Rename one, or use without({name!r})."
-                )
+                raise _name_taken(name, plugin)
             added[name] = plugin
         self._plugins |= added
         self._replaceable -= set(added)
@@ -157,6 +168,14 @@ class System:
             interrupt.result = result  # type: ignore[attr-defined]
             raise interrupt
         return result
+
+
+def _name_taken(name: str, plugin: Plugin) -> InputError:
+    rename = "Give the new one another name, or change" if hasattr(plugin, "name") else "Change"
+    return InputError(
+        f"The system has a plugin named {name!r} already. {rename} some of its fields and keep the rest with "
+        f"replace({name!r}, field=value). without({name!r}) drops it, with any profiles that it holds."
+    )
 
 
 def _compile(

@@ -24,6 +24,9 @@ def known(label: Any, among: Collection[Any], field: str, kind: str, idle: Colle
     if isinstance(label, bool) or not pd.api.types.is_hashable(label) or (label not in among and label not in idle):
         shown = ", ".join(repr(name) for name in list(among)[:12]) + ", ..." * (len(among) > 12)
         remedy = f"Choose from {shown}." if shown else "There are none."
+        if isinstance(label, str) and kind in ("unit", "branch"):
+            table = "gen" if kind == "unit" else "line"
+            remedy += f' It goes by its index and not its name, as in net.{table}.query("name == {label!r}").index[0].'
         raise InputError(f"{field} names {label!r}, which is not a {kind} in service. {remedy}")
     return label
 

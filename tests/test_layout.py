@@ -50,7 +50,8 @@ def public_api():
     for module in map(importlib.import_module, MODULES):
         for name in module.__all__:
             thing, title = getattr(module, name), f"{module.__name__}.{name}"
-            described = thing not in seen and name not in MADE_BY_GRIDGAS and not name.endswith("Error")
+            described = (inspect.isclass(thing) or inspect.isfunction(thing)) and thing not in seen
+            described = described and name not in MADE_BY_GRIDGAS and not name.endswith("Error")
             yield title + (signature(thing) if described else "")
             if inspect.isclass(thing) and thing not in seen and module.__name__ != "gridgas.plugins":
                 fields = [field.name for field in dataclasses.fields(thing)] if dataclasses.is_dataclass(thing) else []

@@ -39,7 +39,7 @@ from gridgas.core._answer.result import Result
 from gridgas.core._model.labels import spans
 
 MOST_TABLES, MOST_ROWS, MOST_COLUMNS = 12, 12, 8
-TITLE_PX = 35  # What a figure's own title takes of its height.
+TITLE_PX = 22  # What a figure's own title takes of its height. The rest of its margin is for the toolbar.
 
 _CAPTIONS = {
     "dispatch": "Bars below zero take power. The bars add up to the line.",

@@ -40,6 +40,7 @@ def outage_sentences(result: Result, most: int) -> list[str]:
         for label, flags in zip(out.columns, out.to_numpy().T, strict=True):
             if flags.any():
                 when = spans(np.flatnonzero(flags).tolist(), result.periods)
+                when = f"the periods that start {when}" if isinstance(result.periods, pd.DatetimeIndex) else when
                 lines.append(f"{names.title(word, label)}, for {flags.sum() * result.step_h:g} h: {when}")
     return at_most(most, lines)
 

@@ -102,7 +102,10 @@ class DualSet:
         entries = np.bincount(of_row, np.diff(program.rows.matrix.indptr), groups.max() + 1)
         searched = entries[of_price] <= LARGEST_GROUP
         moves, rows = (np.flatnonzero(np.isin(each, of_price[searched])) for each in (of_move, of_row))
-        size, in_step = largest_entries(slopes), self._in_step(slopes)[0]  # Those in step are at their extremes together.
+        size, in_step = (
+            largest_entries(slopes),
+            self._in_step(slopes)[0],
+        )  # Those in step are at their extremes together.
         slopes, program, of_move = slopes[:, moves], program.part(moves, rows), of_move[moves]
 
         seen, rounding = np.array([known, known]), PROVEN * np.abs(known) + 100 * ZERO * size

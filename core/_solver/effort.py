@@ -37,7 +37,7 @@ class Progress(NamedTuple):
     def line(self) -> str:
         cost = "none yet" if math.isnan(self.cost) else f"{self.cost:,.2f}"
         return (
-            f"{self.seconds:5.1f} s  round {self.round} ({self.stage})  cost {cost}  "
+            f"{self.seconds:5.1f} s  round {self.round} ({self.stage})  trial cost {cost}  "
             f"worst violation {self.violation:.1e}  rows added {self.rows_added}"
         )
 

@@ -210,9 +210,15 @@ class GasNetwork(GasProperties):
         price: Profile | None = None,
         quadratic_cost: float = 0.0,
         price_steps: Sequence[tuple[float, float]] = (),
+        stock: float | None = None,
+        max_stock: float | None = None,
     ) -> None:
-        """A supply. `price_steps` lists (flow, price of the gas above that flow); limits and price may vary in time."""
-        self._add(self.wells, Well(name, node, min_flow, max_flow, price, quadratic_cost, price_steps))
+        """A supply. `price_steps` lists (flow, price of the gas above that flow); limits and price may vary in time.
+
+        With a `stock`, it starts the study with that quantity, and holds from nothing up to `max_stock`.
+        """
+        costs = price, quadratic_cost, price_steps
+        self._add(self.wells, Well(name, node, min_flow, max_flow, *costs, stock=stock, max_stock=max_stock))
 
     def add_load(self, name: GasName, node: GasName, flow: Profile) -> None:
         """A firm demand, constant or by period."""

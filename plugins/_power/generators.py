@@ -9,11 +9,11 @@ from typing import Any
 import pandas as pd
 import pyomo.environ as pyo
 
-from gridgas.plugins._quick import between, constraint, difference, plain_sum, weighted_sum
 from gridgas.core import ByUnit, Candidate, InputError, Model, Plugin, Profile, register
 from gridgas.plugins._commitment.commitment import Commitment
 from gridgas.plugins._fields import finite, flat, idle_units, index_set, profiles, table_and_index, unit_numbers
 from gridgas.plugins._power.departures import note_default_minimums
+from gridgas.plugins._quick import between, constraint, difference, plain_sum, weighted_sum
 from gridgas.plugins._units import beyond, easing_mw, gives_reserve
 
 EXTRA_COLUMNS = (

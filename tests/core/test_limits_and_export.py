@@ -69,8 +69,9 @@ def test_a_loose_gap_stops_early_and_is_not_called_optimal():
 def test_solving_is_silent_unless_asked(case, capfd):
     case.solve("nodal_pricing")
     assert capfd.readouterr() == ("", "")
-    case.solve(progress=True, gap=NO_PROOF)
-    assert "round 1 (electricity)" in capfd.readouterr().err
+    result = case.solve(progress=True, gap=NO_PROOF)
+    first, *_, last = capfd.readouterr().err.splitlines()
+    assert "round 1 (electricity)" in first and f"total cost {result.total_cost:,.2f}  Not proven optimal (gap" in last
 
 
 def read(path):

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from pytest import approx
@@ -82,6 +84,27 @@ def test_a_line_that_no_candidate_overloaded_still_shares_the_price():
     table = gg.System(grid(units, {2: 150}, [(1, 2, 0.1, 100)])).solve().binding
     assert sorted(table["plugin"]) == ["generators", "line_limits"]
     assert table["shadow_price"].tolist() == [0, 0] and table["tightening_cost"].tolist() == approx([40, 40])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_prices_that_move_in_step_have_the_ranges_that_each_has_when_searched_alone(seed, monkeypatch):
+    """Round numbers, ramps and twin lines make many limits share their prices."""
+    rng = np.random.default_rng(seed)
+    units = [
+        {"bus": bus, "max": 20 * rng.integers(1, 4), "bid": rng.integers(5, 40), "ramp_mw_per_h": 20}
+        for bus in (1, 1, 1, 2, 2, 3, 3)
+    ] + [{"bus": bus, "max": 500, "bid": 90 + bus} for bus in (2, 3)]
+    lines = [(1, 2, 0.1, 20), (1, 2, 0.1, 20), (2, 3, 0.1, 10), (2, 3, 0.1, 10)]
+    loads = plugins.Loads(p_mw={load: 20.0 * rng.integers(1, 7, 4) for load in (0, 1)})
+    system = gg.System(grid(units, {2: 1, 3: 1}, lines), None, 4).add(loads)
+    together = system.solve().binding
+
+    def each_alone(_, slopes):
+        return np.arange(2 * slopes.shape[0]).reshape(2, -1), np.ones(slopes.shape[0])
+
+    monkeypatch.setattr(dual_ranges.DualSet, "_in_step", each_alone)
+    assert (~together["unique"]).sum() >= 8
+    pd.testing.assert_frame_equal(together, system.solve().binding, atol=1e-7)
 
 
 def test_what_is_too_large_to_search_is_marked(monkeypatch):

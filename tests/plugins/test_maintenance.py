@@ -346,3 +346,19 @@ def test_an_exported_operating_day_has_the_same_cost(tmp_path, suffix):
     reader.setOptionValue("mip_rel_gap", 0)
     reader.run()
     assert reader.getObjectiveValue() == approx(result.electricity_cost + result.gas_cost)
+
+
+@pytest.mark.parametrize("pair", [(1, 3), ("2030-01-15 01:00", "2030-01-15 03:00")])
+def test_a_pair_is_not_guessed_to_be_a_start_and_an_end(pair):
+    net = grid([{"max": 100, "bid": 10}, {"max": 100, "bid": 20}], {1: 50})
+    system = gg.System(net, periods=pd.date_range("2030-01-15", periods=4, freq="h"))
+    with pytest.raises(gg.InputError, match="may mean a start and an end"):
+        system.copy().add(Maintenance(units={1: pair})).check()
+    assert system.add(Maintenance(units={1: list(pair)})).solve()["generators"]["p_mw"][1].tolist() == [50, 0, 50, 0]
+
+
+def test_a_name_in_place_of_an_index_shows_how_to_look_it_up():
+    net = grid([{"max": 100, "bid": 10, "name": "ccgt"}], {1: 50})
+    with pytest.raises(gg.InputError, match="by its index and not its name") as refusal:
+        gg.System(net).add(Maintenance(units={"ccgt": [0]})).check()
+    assert eval(str(refusal.value).split("as in ")[1].rstrip(".")) == 1

@@ -56,3 +56,14 @@ def test_bad_stocks_are_refused(read):
         gas.wells["storage_1"].stock = stock
         with pytest.raises(gg.InputError, match=f"storage_1.*{message}"):
             gas.check()
+
+
+def test_a_stock_can_be_given_as_the_well_is_added():
+    gas = gg.GasNetwork("MW", "bar")
+    gas.add_node("n", p_fixed=50)
+    gas.add_well("field", "n", price=10, stock=250, max_stock=300)
+    gas.add_well("import", "n", price=30)
+    gas.add_load("town", "n", 100)
+    assert gg.System(None, gas, 4).solve().gas_cost == approx(250 * 10 + 150 * 30)
+    with pytest.raises(gg.InputError, match="max_stock"):
+        gas.add_well("too full", "n", price=10, stock=2, max_stock=1)

@@ -50,7 +50,9 @@ class Network:
 def read_network(path: str | os.PathLike[str]) -> Network:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"folder is a {type(path).__name__}. {EXPORT}")
-    if not (folder := Path(path)).is_dir():
+    if not (folder := Path(path)).exists():
+        raise InputError(f"{folder.absolute()} does not exist. {EXPORT}")
+    if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. PyPSA's netCDF, HDF5 and Excel files are not read. {EXPORT}")
     if not (folder / "buses.csv").is_file():
         raise InputError(f"{folder} has no buses.csv. {EXPORT}")

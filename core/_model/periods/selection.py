@@ -32,6 +32,11 @@ def selected(horizon: Horizon, when: Any, field: str) -> Mask:
     for entry in entries:
         find = _position if pd.api.types.is_number(entry) else _times
         mask[find(horizon, entry, field)] = True
+    if isinstance(when, tuple) and len(when) == 2 and (np.diff(np.flatnonzero(mask)) > 1).any():
+        raise InputError(
+            f"{field} is the pair {when}, which may mean a start and an end. For all the periods between, give a range "
+            "or a pandas.date_range. For just these two, give a list."
+        )
     return mask
 
 
