@@ -125,16 +125,17 @@ def test_a_link_keeps_its_ramp_across_windows(read):
 
 
 def test_each_weighting_has_its_own_job(read):
-    """4 MWh in the store last 2 h, and e_sum_max allows 30 MW for 4 h. Both go to the snapshot that counts 5 times."""
+    """4 MWh in the store last 2 h, and e_sum_max allows 30 MW for 4 h. Costs count for 5 h."""
     system = read(
-        (100, 100),
-        ["1,1,1", "5,2,4"],
+        (0, 100),
+        ["5,1,1", "5,2,4"],
         generators=beside_dear(e_sum_max=120),
         stores="name,bus,e_nom,e_initial\ntank,a,4,4",
     )
     result = system.solve()
-    assert result.total_cost == pytest.approx(5000 + 5 * (30 * 10 + 68 * 50))
-    assert "Multiply a price by 3 / weighting" in result.notes[0]
+    assert result.total_cost == pytest.approx(5 * (30 * 10 + 68 * 50))
+    assert result.power_price.loc[1, 0] == pytest.approx(50)
+    assert "Every period lasts 5 h" in result.notes[0]
 
 
 def test_ramps_count_snapshots(read):
@@ -273,6 +274,8 @@ def test_a_folder_of_one_bus_and_one_store(read):
         ({"investment_periods": "period,objective\n2030,1"}, "investment periods"),
         ({"snapshots": ",period,timestep\n0,2030,0"}, "investment periods"),
         ({"weights": ["-1,1,1"]}, "weighting 'objective'"),
+        ({"weights": ["0,1,1"]}, "'objective' is 0"),
+        ({"load": (1, 1), "weights": ["1,1,1", "5,1,1"]}, "is 1 for the snapshot 0, but 5 for 1.*equal weighting"),
         ({"loads__p_set": "Exported today\n,town\n0,100"}, "has no names in its first line"),
         ({"loads__p_set": "town\n100"}, "has no names in its first line"),
         ({"loads__p_set": ""}, "loads-p_set.csv is empty"),

@@ -12,7 +12,7 @@ import pandas as pd
 
 from gridgas import plugins
 from gridgas._readers.pypsa.network import Network
-from gridgas._readers.pypsa.operation import Ramp, hourly_cost, limits, operating_range, ramps, running_costs
+from gridgas._readers.pypsa.operation import Ramp, limits, operating_range, ramps, running_costs
 from gridgas._readers.pypsa.snapshots import Snapshots
 from gridgas._readers.pypsa.tables import Element, Varying, least, most, varies
 from gridgas.core import Plugin
@@ -92,7 +92,7 @@ class Unit:
                 self.standard[field] = mw
 
     def _state_costs(self) -> None:
-        costs = running_costs(self.element, self.snapshots)
+        costs = running_costs(self.element)
         bid = costs["cost"] / self.sign
         self.columns |= {"cp0_eur": 0.0, "cp1_eur_per_mw": float(np.mean(bid))}
         if varies(bid):
@@ -107,7 +107,7 @@ class Unit:
     def _state_commitment(self) -> None:
         """PyPSA counts times in snapshots, and does not weight the cost of a switch."""
         element, step_h = self.element, self.snapshots.step_h
-        self._state_cost("cp0_eur", "standby_cost", hourly_cost(element, "stand_by_cost", self.snapshots))
+        self._state_cost("cp0_eur", "standby_cost", element.varying("stand_by_cost"))
         self._state_cost("startup_cost", "startup_cost", element.varying("start_up_cost", 0))
         self._state_cost("shutdown_cost", "shutdown_cost", element.varying("shut_down_cost", 0))
         attributes = ("min_up_time", "min_down_time", "up_time_before", "down_time_before")

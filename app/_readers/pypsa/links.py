@@ -37,7 +37,7 @@ def _fields(link: Element, network: Network) -> dict[str, Any]:
         "max_mw": high,
         "min_mw": low,
         "efficiency": link.varying("efficiency"),
-        **running_costs(link, network.snapshots),
+        **running_costs(link),
         "ramp_up_mw": up.mw if least(up.mw) < math.inf else None,
         "ramp_down_mw": down.mw if least(down.mw) < math.inf else None,
         "initial_mw": None if math.isnan(initial) else initial,

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridgas._readers.pypsa.snapshots import Snapshots
 from gridgas._readers.pypsa.tables import Element, Varying, collapsed, varies
 
 ROUNDING = 1e-6  # A set point that was copied from a solution may pass its limit by so many MW or MWh.
@@ -64,13 +63,5 @@ def ramps(element: Element) -> tuple[Ramp, Ramp]:
     return found[0], found[1]
 
 
-def hourly_cost(element: Element, attribute: str, snapshots: Snapshots, low: float = -math.inf) -> Varying:
-    """A cost that PyPSA multiplies by the objective's weighting."""
-    return collapsed(element.varying(attribute, low) * snapshots.cost_scale)
-
-
-def running_costs(element: Element, snapshots: Snapshots) -> dict[str, Varying]:
-    return {
-        "cost": hourly_cost(element, "marginal_cost", snapshots),
-        "quadratic_cost": hourly_cost(element, "marginal_cost_quadratic", snapshots, low=0),
-    }
+def running_costs(element: Element) -> dict[str, Varying]:
+    return {"cost": element.varying("marginal_cost"), "quadratic_cost": element.varying("marginal_cost_quadratic", 0)}

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridgas._readers.pypsa.tables import Varying, collapsed, read_rows, varies
+from gridgas._readers.pypsa.tables import Varying, collapsed, read_rows
 from gridgas.networks._errors import InputError
 
 WEIGHTINGS = ("objective", "stores", "generators")
@@ -23,34 +23,22 @@ ONE_PERIOD = (
 
 @dataclass(frozen=True)
 class Snapshots:
-    """`times` are there only if they are evenly spaced. The weightings are in hours."""
+    """`times` are there only if they are evenly spaced. The weightings are in hours; `step_h` is the objective's."""
 
     labels: list[str]
     times: pd.DatetimeIndex | None
-    objective: Varying
+    step_h: float
     stores: Varying
     generators: Varying
 
     @property
-    def step_h(self) -> float:
-        """The objective's weighting if it has only one, so that prices are PyPSA's."""
-        if self._spacing_h and (varies(self.objective) or math.isclose(self.objective, self._spacing_h)):
-            return self._spacing_h
-        return float(np.mean(self.objective)) or 1.0
-
-    @property
     def periods(self) -> Any:
-        timed = self.times is not None and self._spacing_h in (None, self.step_h)
+        timed = self.times is not None and _spacing_h(self.times) in (None, self.step_h)
         return self.times if timed else len(self.labels)
 
     @property
-    def cost_scale(self) -> Varying:
-        """What turns PyPSA's cost per hour into one that is paid for `step_h`."""
-        return self.objective / self.step_h
-
-    @property
     def energy_scale(self) -> Varying:
-        """The same, for the energy that counts towards a limit."""
+        """What turns energy that is given for `step_h` into the energy that counts towards a limit."""
         return self.generators / self.step_h
 
     @property
@@ -59,25 +47,12 @@ class Snapshots:
 
     def notes(self) -> Iterator[str]:
         step = f"{self.step_h:g}"
-        if varies(self.objective):
-            yield (
-                f"The snapshots have unequal objective weightings, and every period here lasts {step} h. So the "
-                f"network's costs are multiplied by weighting / {step}. The total cost and the dispatch are PyPSA's. "
-                f"Multiply a price by {step} / weighting for PyPSA's. Sums of energy, and any plugin or gas network "
-                f"that you add, count {step} h for every period."
-            )
-        elif any(np.any(~np.isclose(hours, self.step_h)) for hours in (self.stores, self.generators)):
+        if any(np.any(~np.isclose(hours, self.step_h)) for hours in (self.stores, self.generators)):
             yield (
                 f"Every period lasts {step} h, which is the snapshots' objective weighting. The network's stores and "
                 "limits on energy follow their own weightings, as in PyPSA. Sums of energy, and any plugin or gas "
                 f"network that you add, count {step} h for every period."
             )
-
-    @property
-    def _spacing_h(self) -> float | None:
-        if self.times is None or len(self.times) == 1:
-            return None
-        return float((self.times[1] - self.times[0]) / pd.Timedelta(hours=1))
 
 
 def read_snapshots(folder: Path) -> Snapshots:
@@ -92,8 +67,29 @@ def read_snapshots(folder: Path) -> Snapshots:
         if column not in ("snapshot", "name", "weightings", *WEIGHTINGS):
             raise InputError(f"{file} has the column {column!r}. Keep only snapshot, {', '.join(WEIGHTINGS)}.")
     labels = [cells.get("snapshot", cells.get("name", first)) for first, cells in rows]
-    weightings = ([_weighting(file, first, cells, column) for first, cells in rows] for column in WEIGHTINGS)
-    return Snapshots(labels, _even_times(labels), *(collapsed(np.array(hours)) for hours in weightings))
+    objective, *others = ([_weighting(file, first, cells, column) for first, cells in rows] for column in WEIGHTINGS)
+    times = _even_times(labels)
+    step_h = _step_h(file, labels, objective, _spacing_h(times))
+    return Snapshots(labels, times, step_h, *(collapsed(np.array(hours)) for hours in others))
+
+
+def _step_h(file: Path, labels: list[str], objective: list[float], spacing_h: float | None) -> float:
+    """Costs could be scaled to unequal weightings, but prices, sums of energy and added plugins would then be wrong."""
+    first = objective[0]
+    for label, hours in zip(labels, objective, strict=True):
+        if not math.isclose(hours, first):
+            raise InputError(
+                f"{file}: the weighting 'objective' is {first:.10g} for the snapshot {labels[0]}, but {hours:.10g} for "
+                f"{label}. Every period has one length here. Export the network with snapshots of equal weighting, or "
+                "export each run of equal weighting as a network of its own."
+            )
+    if not first:
+        raise InputError(f"{file}: the weighting 'objective' is 0, so nothing has a cost. Give each snapshot's hours.")
+    return spacing_h if spacing_h and math.isclose(first, spacing_h) else first
+
+
+def _spacing_h(times: pd.DatetimeIndex | None) -> float | None:
+    return None if times is None or len(times) == 1 else float((times[1] - times[0]) / pd.Timedelta(hours=1))
 
 
 def _weighting(file: Path, row: str, cells: dict[str, str], column: str) -> float:

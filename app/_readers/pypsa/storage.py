@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gridgas._readers.pypsa.network import Network
-from gridgas._readers.pypsa.operation import held, hourly_cost, limits, operating_range, running_costs, scaled
+from gridgas._readers.pypsa.operation import held, limits, operating_range, running_costs, scaled
 from gridgas._readers.pypsa.tables import Element
 from gridgas.plugins._pypsa.storage import PypsaStorageUnit, PypsaStore, Stored
 
@@ -41,7 +41,7 @@ def _unit(unit: Element, network: Network) -> PypsaStorageUnit:
         charge_efficiency=unit.varying("efficiency_store", 0),
         discharge_efficiency=unit.varying("efficiency_dispatch"),
         inflow_mw=unit.varying("inflow"),
-        spill_cost=hourly_cost(unit, "spill_cost", network.snapshots),
+        spill_cost=unit.varying("spill_cost"),
         set_charge_mw=_set_points(unit, "p_store_set", network),
         set_discharge_mw=_set_points(unit, "p_dispatch_set", network),
     )
@@ -61,8 +61,8 @@ def _shared(element: Element, network: Network) -> dict[str, Any]:
         "bus": element.bus("bus", network.buses),
         "loss_per_h": loss,
         "hours": network.snapshots.store_hours,
-        **running_costs(element, network.snapshots),
-        "holding_cost": hourly_cost(element, "marginal_cost_storage", network.snapshots),
+        **running_costs(element),
+        "holding_cost": element.varying("marginal_cost_storage"),
         "set_mw": _set_points(element, "p_set", network),
     }
 
