@@ -13,7 +13,7 @@ from gridgas.plugins._coupling.gas_to_power import burners
 from gridgas.plugins._fields import finite, index_set, periods_by_grid
 from gridgas.plugins._power.line_limits import ROWS_PER_PERIOD, excess_mw, overloads
 from gridgas.plugins._security.response import add_transfers, by_island, islands, may_give, outside_reserve
-from gridgas.plugins._units import footroom_mw, headroom_mw, room_mw, running
+from gridgas.plugins._units import footroom_mw, headroom_mw, room_mw, running, starting
 
 
 class Redispatch:
@@ -82,8 +82,12 @@ class Redispatch:
         """A unit that runs short of fuel falls at once, whatever its ramp. One that trips burns nothing at all."""
         model = self.model
         fired = {name: model.block(name) for name in self.burners}
+        committed = model.block("generators").committed
+        fuelled_starts = [name for name, burner in fired.items() if burner.startup_flow and burner.unit in committed]
         tripping = [
-            name for name, burner in fired.items() if any(model.unit_limits(burner.unit).min_mw) or burner.curve.idling
+            name
+            for name, burner in fired.items()
+            if any(model.unit_limits(burner.unit).min_mw) or burner.curve.idling or name in fuelled_starts
         ]
         if tripping:
             case.tripped, case.output_mw = (pyo.Var(index_set(tripping), model.periods, bounds=(0, None)) for _ in "ab")
@@ -94,7 +98,21 @@ class Redispatch:
             flows = burner.curve.burnt(case.component(f"{name} curve"), model, output, on)
             self._after[name] = list(zip(output, on, flows, strict=True))
             self.fuel += [(self.burners[name].node, t, burner.running_flow[t] - flows[t]) for t in model.periods]
+        if fuelled_starts:
+            self._add_failed_starts(case, fuelled_starts)
         model.physics(case.change_mw)
+
+    def _add_failed_starts(self, case: Any, names: list[str]) -> None:
+        """failed_start = tripped * start, since a unit that trips as it starts burns no start-up fuel either."""
+        model = self.model
+        case.failed_start = pyo.Var(index_set(names), model.periods, bounds=(0, None))
+        model.internal(case.failed_start)
+        for (name, t), failed in case.failed_start.items():
+            burner, tripped = model.block(name), case.tripped[name, t]
+            start = starting(model, burner.unit, t)
+            for row in (failed <= tripped, failed <= start, failed >= tripped + start - 1):
+                case.room.add(row)
+            self.fuel.append((self.burners[name].node, t, burner.startup_flow * failed))
 
     def _add_change(self, case: Any, name: str, t: int, may_trip: bool) -> tuple[Any, Any]:
         """Limit one gas-fired unit's change in one period. Return its output then, and 1 if it still runs."""

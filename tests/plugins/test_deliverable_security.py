@@ -56,6 +56,18 @@ def test_a_unit_that_is_off_takes_nothing_from_the_reserve():
     assert system.solve().totals["reserve_up_mw"][0] == approx(40)
 
 
+@pytest.mark.parametrize(("min_mw", "step_h"), [(40, 1), (0, 0.5)])
+def test_a_unit_that_trips_as_it_starts_needs_no_start_up_fuel(min_mw, step_h):
+    """The only well may be lost. Unit 2 can cover the trip, so unit 1 starts and serves the load."""
+    net = grid([{"min": min_mw, "max": 100, "bid": 10}, {"max": 200, "bid": 50}], {1: 80})
+    system = gg.System(net, one_node((500, 1)), 2, step_h).add(
+        GasToPower("unit", 1, "n", 0.5, startup_fuel=30), Commitment([1], initial_on=False), GasOutages(wells=["w1"])
+    )
+    result = system.solve()
+    assert (result.electricity_cost, result.gas_cost) == approx((step_h * 1600, step_h * 320 + 30))
+    assert result.violations.empty
+
+
 def two_islands(loads):
     return grid([{"bus": 1, "max": 100, "bid": 10}, {"bus": 2, "max": 300, "bid": 20}], loads)
 
