@@ -81,7 +81,8 @@ class Rules:
         steps = self._checked_steps()
         if self.must_run and base is not None and base <= steps[0][1]:  # After an outage, it waits for no min_down_h.
             return [(0.0, base), *steps]
-        if base is None or steps[0][0] <= max(self.given.get("min_down_h", 0.0), self.model.step_h):
+        shortest_h = min(self.model.step_h, self.before.hours if self.before.on is False else math.inf)
+        if base is None or steps[0][0] <= max(self.given.get("min_down_h", 0.0), shortest_h):
             return [(0.0, steps[0][1]), *steps[1:]]
         if base > steps[0][1]:
             raise InputError(

@@ -56,6 +56,11 @@ def test_the_hours_off_before_the_study_count_towards_the_first_start():
     assert costs == approx([900, 1100, 1100])
 
 
+def test_a_first_start_may_come_sooner_than_one_period_after_the_stop():
+    commitment = Commitment([1], startup_cost=20, initial_on=False, initial_h=0.5, startup_steps={1: [(1, 100)]})
+    assert two_units([80]).add(commitment).solve().electricity_cost == approx(800 + 20)
+
+
 @pytest.mark.parametrize("rolling", ROLLING)
 def test_a_must_run_unit_is_on_whenever_it_is_in_service(rolling):
     system = two_units([60] * 4, fixed=5000).add(
