@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 
 from gridgas.core import ByUnit, Candidate, InputError, Model, Plugin, UnitLabel, register
 from gridgas.plugins._commitment.audit import list_breaches
+from gridgas.plugins._commitment.binding import list_limits_reached
 from gridgas.plugins._commitment.output import Output
 from gridgas.plugins._commitment.rules import Rules, State, Status
 from gridgas.plugins._commitment.switching import add_minimum_times, add_switching, add_switching_costs
@@ -115,6 +116,7 @@ class Commitment(Plugin):
         for label, rules in block.rules.items():
             on = [round(block.on[label, t].value) == 1 for t in model.periods]
             list_breaches(rules, on, block.switching_costs[label], solution)
+            list_limits_reached(block, rules, on, solution)
 
     def carry(self, block: Any, model: Model, t: int) -> dict[Any, State]:
         states = {}

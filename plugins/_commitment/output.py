@@ -8,7 +8,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from gridgas.plugins._commitment.rules import Rules, Status
+from gridgas.plugins._commitment.rules import CostRow, Rules, Status
 from gridgas.plugins._units import ramping_mw
 
 ROUNDING_MW = 1e-5  # Ten times what a solution may break a row by.
@@ -45,17 +45,20 @@ class Output:
                 block.near_switch[rules.label, t] = p[t] - capacity <= 0
 
     def add_ramps(self) -> None:
-        """Each is its ramp between two periods on, and exactly what the limits allow across a start or a stop."""
+        """Each is its ramp between two periods on, and exactly what the limits allow across a start or a stop.
+
+        A ramp that just spans the unit's range cuts off nothing, but has a row since it shares the limits' prices.
+        """
         block, rules, p, (on, start, stop) = self._block, self._rules, self._p, self._status
         up, down = rules.up_mw, rules.down_mw
         for t in rules.model.periods[1:]:
             if rules.in_service[t] and rules.in_service[t - 1]:
                 low, low_before, stays = rules.min_mw[t], rules.min_mw[t - 1], on[t] - start[t]
-                if up < rules.max_mw[t] - low_before:
+                if up <= rules.max_mw[t] - low_before:
                     rise = p[t] - p[t - 1] + (self._up[t] if self._up else 0)
                     most = up * stays + rules.startup_mw(t) * start[t] - low_before * stop[t]
                     block.ramp_up[rules.label, t] = rise - most <= 0
-                if down < rules.max_mw[t - 1] - low:
+                if down <= rules.max_mw[t - 1] - low:
                     fall = p[t - 1] - p[t] + (self._down[t] if self._down else 0)
                     most = down * stays + rules.shutdown_mw(t - 1) * stop[t] - low * start[t]
                     block.ramp_down[rules.label, t] = fall - most <= 0
@@ -67,7 +70,8 @@ class Output:
         """The output above the minimum fills segments of rising price, each of which is there only while it is on."""
         block, rules, on = self._block, self._rules, self._status.on
         lines, cost = rules.unit.segments, self._generators.piecewise_cost
-        corners = sorted({(b[1] - a[1]) / (a[0] - b[0]) for a, b in pairwise(sorted(lines)) if a[0] != b[0]})
+        bends = {(b[1] - a[1]) / (a[0] - b[0]): (a, b) for a, b in pairwise(sorted(lines)) if a[0] != b[0]}
+        corners = sorted(bends)
         by_limits: dict[tuple[float, float], tuple[float, list[tuple[float, float, float]]]] = {}
         for t in rules.model.periods:
             if (ends := (rules.min_mw[t], rules.max_mw[t])) not in by_limits:
@@ -82,17 +86,24 @@ class Output:
                     for capacity in self._capacities(near, on[t], low, high):
                         block.segments.add(mw - capacity <= 0)
             paid = pyo.quicksum(slope * mw for mw, (_, _, slope) in zip(above, segments, strict=True))
-            block.segments.add(cost[rules.label, t] - at_minimum * on[t] - paid == 0)
+            unpaid = cost[rules.label, t] - at_minimum * on[t] - paid
+            # Where the curve bends at a limit, the line beyond says what easing that limit would cost.
+            beyond = [bends[mw][end] for mw in corners for end in (0, 1) if abs(mw - ends[end]) <= ROUNDING_MW]
+            row = block.segments.add(unpaid >= 0 if beyond else unpaid == 0)
+            for slope, intercept in beyond:
+                block.segments.add(cost[rules.label, t] - slope * self._p[t] - intercept * on[t] >= 0)
+            if len(segments) > 1:
+                rules.cost_rows[t] = CostRow(row, segments[0][2], segments[-1][2])
 
     def _add_first_ramps(self, before: float) -> None:
         block, rules, p, on, stop = self._block, self._rules, self._p[0], self._status.on[0], self._status.stop[0]
-        if before + rules.up_mw < rules.max_mw[0]:
+        if before + rules.up_mw <= rules.max_mw[0]:
             block.ramp_up[rules.label, 0] = p + (self._up[0] if self._up else 0) - (before + rules.up_mw) * on <= 0
         last = rules.given.get("shutdown_mw", max(rules.before.min_mw, rules.down_mw))
         # Rounding in the last window's solution must not keep the unit on.
         held = before + rules.before.ramping_mw - last
         lowest = max(before - rules.down_mw, 0.0) * on + (held if held > ROUNDING_MW else 0.0) * stop
-        if before - rules.down_mw > rules.min_mw[0] or held > ROUNDING_MW:
+        if before - rules.down_mw >= rules.min_mw[0] or held > ROUNDING_MW:
             block.ramp_down[rules.label, 0] = lowest - p + (self._down[0] if self._down else 0) <= 0
 
     def _near(self, t: int, *, stops: int, starts: int | None = None) -> tuple[Terms, Terms]:

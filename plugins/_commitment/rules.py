@@ -24,6 +24,14 @@ class State(NamedTuple):
     ramping_mw: float = 0.0
 
 
+class CostRow(NamedTuple):
+    """The row that adds up a piecewise cost in one period, and the prices of its first and last segments."""
+
+    row: Any
+    first_price: float
+    last_price: float
+
+
 @dataclass
 class Rules:
     """`given` has the unit's entries of the plugin's numeric fields."""
@@ -40,6 +48,7 @@ class Rules:
         self.min_mw, self.max_mw, self.in_service = limits.min_mw, limits.max_mw, limits.in_service
         rates = self.unit.ramp_up_mw_per_h, self.unit.ramp_down_mw_per_h
         self.up_mw, self.down_mw = (rate * self.model.step_h for rate in rates)
+        self.cost_rows: dict[int, CostRow] = {}
         for field in ("startup_mw", "shutdown_mw"):
             if self.given.get(field, math.inf) < limits.lowest_mw:
                 raise InputError(
@@ -57,13 +66,21 @@ class Rules:
 
     def startup_mw(self, t: int) -> float:
         """The most that the unit gives in period t if it starts then."""
-        return min(self.given.get("startup_mw", max(self.min_mw[t], self.up_mw)), self.max_mw[t])
+        return min(self.startup_limit_mw(t), self.max_mw[t])
 
     def shutdown_mw(self, t: int) -> float:
-        """The most that it gives in period t if it is off in the next. An outage stops it from any output."""
+        """The most that it gives in period t if it is off in the next."""
+        return min(self.shutdown_limit_mw(t), self.max_mw[t])
+
+    def startup_limit_mw(self, t: int) -> float:
+        """`startup_mw`, were there no maximum."""
+        return self.given.get("startup_mw", max(self.min_mw[t], self.up_mw))
+
+    def shutdown_limit_mw(self, t: int) -> float:
+        """`shutdown_mw`, were there no maximum. An outage stops the unit from any output."""
         if t + 1 < len(self.in_service) and not self.in_service[t + 1]:
-            return self.max_mw[t]
-        return min(self.given.get("shutdown_mw", max(self.min_mw[t], self.down_mw)), self.max_mw[t])
+            return math.inf
+        return self.given.get("shutdown_mw", max(self.min_mw[t], self.down_mw))
 
     def startup_cost(self, hours_off: float) -> float:
         return max(cost for hours, cost in self.startup_costs if hours <= hours_off + ROUNDING_H)
