@@ -13,7 +13,9 @@ DOCS := $(VENV)-docs
 run: $(VENV)/.installed
 	$(BIN)/gridgas run $(CASE)
 
+# Many tests start a process of their own, and each would compile gridgas again if Python is set to keep no bytecode.
 test: $(VENV)/.installed-dev
+	$(BIN)/python -m compileall -q app core networks plugins
 	$(BIN)/pytest -n auto --dist worksteal
 
 # The import comes first because the tests would skip without it.

@@ -30,12 +30,14 @@ def gives_reserve(model: Model, label: Any) -> bool:
 
 
 def easing_mw(model: Model, label: Any, t: int, side: str) -> Any:
-    """Zero, to add to a unit's "min" or "max". If that limit is a bound, rows that have this count in its price."""
+    """Zero, to add to a unit's "min" or "max". Rows that have this count in that limit's price."""
     generators = model.block("generators")
     limits, p = model.unit_limits(label), generators.output[label][t]
     mw = (limits.max_mw if side == "max" else limits.min_mw)[t]
-    is_bound = mw and label not in generators.committed and p.bounds[side == "max"] == mw
-    return model.bound(p, side) - mw if is_bound else 0
+    if label in generators.committed:
+        is_solved = p.value is not None  # An audit may add no variable.
+        return generators.easing_mw[label, side, t] if mw and not is_solved else 0
+    return model.bound(p, side) - mw if mw and p.bounds[side == "max"] == mw else 0
 
 
 def headroom_mw(model: Model, label: Any, t: int) -> Any:

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
 from gridgas.core._answer.audit import at_limit
+from gridgas.core._model.candidate import Reached
 from gridgas.core._model.labels import Family, Tag, limit_table
 from gridgas.core._model.problem import Problem
 from gridgas.core._solver.program import select
@@ -26,7 +29,7 @@ class Binding:
     place: how far that place's bound rises as the limit is eased by one of the program's units.
     """
 
-    def __init__(self, problem: Problem, x: Vector) -> None:
+    def __init__(self, problem: Problem, x: Vector, reached: list[Reached]) -> None:
         self._problem, self._rows = problem, len(problem.program.rows)
         places, sides, bounds = self._reached(x)
         tags = self._tags(places)
@@ -41,8 +44,9 @@ class Binding:
         self.follower: Mask = np.array([tag.family.follower for tag in self._shown[0]], bool)
 
         width = self._rows + problem.width
-        own, hidden = (select(places[which], width, sides[which]) for which in (shown, ~listed))
-        self.shifts = sp.csr_array(own + self._restated(own) + self._twins(own, hidden))
+        moving, claimed = self._moving(reached, width)
+        own, hidden = (select(places[at], width, sides[at]) for at in (shown, ~listed & ~claimed[places]))
+        self.shifts = sp.csr_array(own + own @ moving + self._restated(own) + self._twins(own, hidden))
 
     def units(self) -> tuple[Vector, pd.Series]:
         """For each limit: the factor from a price in the program's units to one in the user's, and what that is per."""
@@ -90,6 +94,20 @@ class Binding:
             found[variable.start : variable.start + len(variable.keys)] = test(variable.family)
         return found
 
+    def _moving(self, reached: list[Reached], width: int) -> tuple[sp.csr_array, Mask]:
+        """How each place moves with the limits that rows hold; and those rows, which are no other limit's twins."""
+        entries = [
+            (self._rows + limit.column, first + at, slope)
+            for limit in reached
+            for first, moves in ((0, limit.rows), (self._rows, limit.columns))
+            for at, slope in moves.items()
+        ]
+        table, claimed = np.array(entries, float).reshape(-1, 3), np.zeros(width, bool)
+        limits, places = table[:, :2].T.astype(np.intp)
+        claimed[places] = True
+        claimed[: self._rows] |= abs(self._problem.program.rows.matrix) @ claimed[self._rows :] > 0
+        return sp.csr_array((table[:, 2], (limits, places)), shape=(width, width)), claimed
+
     def _restated(self, own: sp.csr_array) -> sp.csr_array:
         """A bound that a plugin has read with `model.bound` moves wherever it was used."""
         program, (probes, columns, sides, limits) = self._problem.program, self._problem.bound_probes
@@ -116,6 +134,18 @@ class Binding:
         limit, twin = np.array(pairs, np.intp).reshape(-1, 2).T
         shares = sp.csr_array((twin_size[twin] / size[limit], (limit, twin)), shape=(len(size), len(twin_size)))
         return sp.csr_array(shares @ hidden)
+
+
+def with_bounds(problem: Problem, reached: list[Reached]) -> Problem:
+    """The problem with these limits as bounds too, which they are while the integers are held."""
+    if not reached:
+        return problem
+    bounded, lower, upper = copy.copy(problem), problem.program.lower.copy(), problem.program.upper.copy()
+    for column, side, limit, *_ in reached:
+        bounds, tighter = (upper, min) if side == "max" else (lower, max)
+        bounds[column] = tighter(bounds[column], limit)
+    bounded.program = replace(problem.program, lower=lower, upper=upper)
+    return bounded
 
 
 def _is_listed(family: Family) -> bool:

@@ -102,10 +102,7 @@ class DualSet:
         entries = np.bincount(of_row, np.diff(program.rows.matrix.indptr), groups.max() + 1)
         searched = entries[of_price] <= LARGEST_GROUP
         moves, rows = (np.flatnonzero(np.isin(each, of_price[searched])) for each in (of_move, of_row))
-        size, in_step = (
-            largest_entries(slopes),
-            self._in_step(slopes)[0],
-        )  # Those in step are at their extremes together.
+        size, in_step = largest_entries(slopes), self._in_step(slopes)[0]
         slopes, program, of_move = slopes[:, moves], program.part(moves, rows), of_move[moves]
 
         seen, rounding = np.array([known, known]), PROVEN * np.abs(known) + 100 * ZERO * size
@@ -125,7 +122,7 @@ class DualSet:
             except (Infeasible, Stalled, Unbounded):
                 break
             values = known + slopes @ point.x
-            sides, prices = np.nonzero(np.isin(in_step, in_step[sides, prices]))
+            sides, prices = np.nonzero(np.isin(in_step, in_step[sides, prices]))  # They are at their extremes too.
             endless = np.isin(of_price[prices], of_move[(np.abs(point.x) >= FAR) & (np.abs(point.column_dual) > ZERO)])
             values[prices[endless]] = np.where(sides[endless], math.inf, -math.inf)
             seen = np.array([np.minimum(seen[0], values), np.maximum(seen[1], values)])

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from gridgas.core._answer.binding import Binding
+from gridgas.core._answer.binding import Binding, with_bounds
 from gridgas.core._answer.dual_ranges import DualSet, Range
 from gridgas.core._answer.duals import duals_at
+from gridgas.core._model.candidate import Reached
 from gridgas.core._model.problem import Problem
 from gridgas.core._model.structure import coupling
 from gridgas.core._routes.outcome import Outcome
@@ -41,14 +42,17 @@ GAS_NOT_UNIQUE = (
 class Pricing:
     """The prices of one audited solution, which must be loaded."""
 
-    def __init__(self, problem: Problem, x: Vector, outcome: Outcome, mode: str, effort: Effort) -> None:
-        self._problem, self._x, self._outcome, self._mode = problem, x, outcome, mode
+    def __init__(
+        self, problem: Problem, x: Vector, outcome: Outcome, mode: str, effort: Effort, reached: list[Reached]
+    ) -> None:
+        self._problem, self._x, self._outcome, self._mode = with_bounds(problem, reached), x, outcome, mode
+        self._reached = reached
         self._notes = problem.assembly.notes
         # The user's solver and threads, but not the gap or the deadline, which were for finding the solution.
         self._effort = Effort(solver=effort.solver, threads=effort.threads, threads_given=effort.threads_given)
 
     def binding(self) -> pd.DataFrame:
-        limits = Binding(self._problem, self._x)
+        limits = Binding(self._problem, self._x, self._reached)
         shifts, count = limits.shifts, len(limits.table)
         alone, whose = _unknown(count), np.full(count, "total" if self._mode == "combined" else "electricity", object)
         if self._mode == "combined":

@@ -54,7 +54,7 @@ def tabulate(hooks: Hooks, outcome: Outcome, settings: Settings, effort: Effort)
     gas_price = _where_traded(problem, problem.gas_balance, per_quantity)
     energy, congestion = _power_prices(problem, outcome.power_duals)
     settlement, rent = settle(hooks, x, energy + congestion, gas_price, settings.mode)
-    pricing = Pricing(problem, x, outcome, settings.mode, effort)
+    pricing = Pricing(problem, x, outcome, settings.mode, effort, hooks.reached)
     binding, unique = pricing.binding(), pricing.unique_gas_prices(gas_price)
     return Result(
         status="optimal" if outcome.exact and gap <= PROVEN else "feasible",

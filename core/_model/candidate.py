@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -124,6 +124,20 @@ class Candidate:
         row = hooks.problem.row_of(constraint)
         return float(hooks.duals[hooks.problem.program.rows.tags[row].family.follower][row]) + 0.0
 
+    def reached(self, variable: Any, side: str, limit: float, moving: Iterable[tuple[Any, float]]) -> None:
+        """In `audit`, list a variable in `result.binding`, at a "min" or "max" that rows hold in place of a bound.
+
+        `moving` pairs each such constraint with how far its right-hand side rises as the limit rises by one, with
+        integers held. A variable whose two bounds are equal may stand in for a constraint, and its value then rises.
+        """
+        hooks, problem, moving = self._hooks, self._hooks.problem, list(moving)
+        hooks.require_final("reached")
+        if side not in ("min", "max"):
+            raise InputError(f'the side of a limit is {side!r}. Choose "min" or "max".')
+        rows = {problem.row_of(each): slope for each, slope in moving if each.ctype is not pyo.Var}
+        columns = {problem.columns([each])[0]: slope for each, slope in moving if each.ctype is pyo.Var}
+        hooks.reached.append(Reached(problem.columns([variable])[0], side, limit, rows, columns))
+
     def publish(self, name: str, table: pd.Series | pd.DataFrame, unit: str = "") -> None:
         """In `audit`, offer a table as `result[plugin][name]`. One indexed by `model.periods` is relabelled."""
         if not isinstance(table, pd.Series | pd.DataFrame):
@@ -163,6 +177,16 @@ def _is_broken(terms: Vector, lower: float, upper: float) -> bool:
     return bool(max(lower - terms.sum(), terms.sum() - upper) > 1e-5 * (1 + np.abs(terms).sum()))
 
 
+class Reached(NamedTuple):
+    """A limit on a column that rows hold, and how far those rows and some fixed columns move with it."""
+
+    column: int
+    side: str
+    limit: float
+    rows: dict[int, float]
+    columns: dict[int, float]
+
+
 class Values:
     """One solution, with what follows from it computed once for all plugins."""
 
@@ -193,6 +217,7 @@ class Hooks:
         self.published: dict[tuple[str, str], tuple[Any, str]] = {}
         self.itemised: list[tuple[str, str, pd.DataFrame, Indices]] = []
         self.payments: list[tuple[str, str, Any, Vector]] = []
+        self.reached: list[Reached] = []
         self.refuse_edits = EditCheck(problem)
         self.duals: tuple[Vector, Vector] | None = None  # The leader's and the follower's, once they are final.
         self._explaining = False

@@ -72,6 +72,9 @@ class Generators(Plugin):
         block.previous_mw, block.previously_out = model.state or (initial, set())
         block.committed = _committed(model)
         block.reserving = [label for label in units if gives_reserve(model, label)]
+        # Zeros that move with a committed unit's limits when those are priced. `easing_mw` makes each on first use.
+        block.easing_mw = pyo.Var(index_set(block.committed), ["min", "max"], model.periods, bounds=(0, 0), dense=False)
+        model.internal(block.easing_mw)
         self._add_output(block, model)
         self._add_ramps(block, model)
         self._add_costs(block, model)

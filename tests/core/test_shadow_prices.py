@@ -134,7 +134,8 @@ def test_an_outside_limit_keeps_its_price_beside_unlisted_twins(twice, committed
     units = [{"max": 100 if committed else 300, "bid": 10}, {"max": 300, "bid": 50}]
     system = gg.System(grid(units, {1: 150}), None, 1, 0.5).add(Quota(twice), *[plugins.Commitment()] * committed)
     (limit,) = limits(system.solve(), "quota").itertuples()
-    assert (limit.shadow_price, limit.per, limit.unique) == (approx(40 * 0.5 / 1000), "", True)
+    assert (limit.tightening_cost, limit.per, limit.unique) == (approx(40 * 0.5 / 1000), "", not committed)
+    assert limit.shadow_price == (0 if committed else limit.tightening_cost)  # The unit's maximum is no twin.
 
 
 def test_a_capacity_keeps_the_price_that_its_reserve_rows_would_take():
