@@ -16,9 +16,11 @@ from gridgas.core._scenarios.joint import leader_first
 from gridgas.core._scenarios.member import in_scenario
 from gridgas.networks._checks import Vector, check_number
 from gridgas.networks._errors import InputError, suggest
+from gridgas.plugins import Linepack, Pipes
 
 SUM_TOLERANCE = 1e-6  # Lets through probabilities that were rounded to seven digits.
 GRID_TABLES = ("bus", "line", "trafo", "trafo3w", "impedance", "dcline", "gen", "ext_grid", "sgen", "load", "storage")
+SCALED = {"squared_pressure": Pipes, "scaled_pressure": Linepack}  # Variables whose unit each network chooses.
 SAME = "Scenarios may differ in their data, but not in their elements."
 
 
@@ -64,6 +66,16 @@ def selection(ahead: Any) -> dict[str, list[Hashable] | None]:
         if found[name] == []:
             raise InputError(f"ahead gives no element of {name}. Give some, or None for all.")
     return found
+
+
+def check_unscaled(system: System, ahead: Iterable[str]) -> None:
+    for name in ahead:
+        plugin, _, variable = name.rpartition(".")
+        if variable in SCALED and isinstance(system.plugins.get(plugin), SCALED[variable]):
+            raise InputError(
+                f"ahead names {name!r}, whose scale depends on each system's pressure limits, so equal values need not "
+                'be equal pressures. Share what sets the pressure, such as "wells.flow" or "linepack.stored".'
+            )
 
 
 def check_settings(settings: Settings) -> None:

@@ -13,10 +13,9 @@ from gridgas._scenarios.search import Search, Trial
 from gridgas._scenarios.workers import Held, Together, Workers
 from gridgas._system import System
 from gridgas.core._model.decisions import Decisions, Selection
-from gridgas.core._scenarios.joint import leader_first
 from gridgas.core._scenarios.risk import Measure
 from gridgas.core._solver.effort import relative_gap
-from gridgas.core._solver.limits import PROVEN
+from gridgas.core._solver.limits import LARGE_GAP, PROVEN
 from gridgas.networks._errors import InfeasibleError, InputError, SolverError
 
 MOST_NAMED = 5
@@ -36,7 +35,7 @@ def compare_plans(search: Search, pool: Workers, ahead: Selection, forecast: boo
         # Within the solver's rounding, the plan stays: it may have been chosen for its gas cost among equals.
         if on_mean and math.isfinite(on_mean.value) and relative_gap(search.best.value, on_mean.value) > PROVEN:
             search.offer(on_mean)
-            search.tie_gap = None if leader_first(pool.systems[search.names[0]], settings) else search.tie_gap
+            search.tie_gap = None
         trials = {"foresight": _with_foresight(search, pool, search.best), "plan": search.best, "mean": on_mean}
     finally:
         pool.settings = settings
@@ -48,7 +47,7 @@ def compare_plans(search: Search, pool: Workers, ahead: Selection, forecast: boo
 def _with_foresight(search: Search, pool: Workers, plan: Trial) -> Trial | None:
     if not plan.decisions:
         return plan
-    if (alone := _held(search, pool, {}, 1.0, "The cost with foresight")) is None:
+    if (alone := _held(search, pool, {}, {}, 1.0, "The cost with foresight")) is None:
         return None
     better = [
         own if mine <= held else other
@@ -80,17 +79,28 @@ def _on_the_mean(search: Search, pool: Workers, ahead: Selection, forecast: bool
     if isinstance(joint, Exception):
         search.notes.append(f"There is no plan on the mean to compare with. {joint}")
         return None
-    return _held(search, pool, joint.decisions, STEP_SHARE, "The cost of planning on the mean")
+    if _is_loose(relative_gap(joint.value, joint.bound), pool):
+        search.notes.append("The plan on the mean was not solved to the gap that was asked for.")
+    what = "The cost of planning on the mean"
+    return search.known(joint.decisions) or _held(search, pool, ahead, joint.decisions, STEP_SHARE, what)
 
 
-def _held(search: Search, pool: Workers, decisions: Decisions, share_of_time: float, what: str) -> Trial | None:
+def _held(
+    search: Search, pool: Workers, ahead: Selection, decisions: Decisions, share_of_time: float, what: str
+) -> Trial | None:
     """A scenario costs infinity only if it is proven to have no schedule."""
-    results = pool.run([Held([name], decisions) for name in search.names], pool.settings.gap, share_of_time)
+    results = pool.run([Held([name], ahead, decisions) for name in search.names], pool.settings.gap, share_of_time)
     for error in (result for result in results if isinstance(result, SolverError)):
         search.notes.append(f"{what} is not known. {error}")
         return None
+    if all(results) and any(_is_loose(result.gap, pool) for result in results):
+        search.notes.append(f"{what} may be too high, since a scenario was not solved to the gap that was asked for.")
     costs = np.array([search.cost(result) if result else math.inf for result in results])
     return Trial(decisions, results, costs, search.measure(costs) if all(results) else math.inf)
+
+
+def _is_loose(gap: float, pool: Workers) -> bool:
+    return gap > max(pool.settings.gap, LARGE_GAP)
 
 
 def _row(trial: Trial | None, measure: Measure) -> list[float]:

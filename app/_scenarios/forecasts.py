@@ -33,6 +33,11 @@ class Forecasts:
             raise InputError(f"errors has the columns {first!r} and {columns[at]!r} for one forecast. Give one.")
         self._mw = np.column_stack([self._forecast_mw(*place) for place in self._places])
         self._capacity_mw = _capacities(capacity_mw, columns)
+        loads = [column for column, (_, field) in zip(columns, self._places, strict=True) if field == "scale"]
+        if loads and len(columns) > 1 and not isinstance(capacity_mw, Mapping | pd.Series | None):
+            raise InputError(
+                f"capacity_mw is one number, which would cut off the column {loads[0]!r} too. Give it by column."
+            )
         for t, at in np.argwhere(self._mw > self._capacity_mw)[:1]:
             raise InputError(
                 f"The forecast of {columns[at]!r} is {self._mw[t, at]:g} MW in period {system.periods[t]}, above its "

@@ -65,7 +65,7 @@ class _Blend:
     def _object(self, values: Sequence[Any], place: str) -> Any:
         blended = copy.copy(values[0])
         declared = [field.name for field in dataclasses.fields(blended)] if dataclasses.is_dataclass(blended) else []
-        for name in declared or vars(blended):
+        for name in dict.fromkeys([*declared, *getattr(blended, "__dict__", ())]):  # Some are derived from the fields.
             object.__setattr__(blended, name, self([getattr(each, name, None) for each in values], f"{place}.{name}"))
         return blended
 

@@ -70,7 +70,7 @@ class Plan(Record):
             return system  # The sweep says what is wrong with it.
         check_periods("The system", system, "the plan", self._first.periods, self._first.step_h)
         check_gas_units(system, self._first.units)
-        return system._holding(self._held)
+        return system._holding(self._held, self.ahead)
 
 
 def load_plan(folder: str | os.PathLike[str]) -> Plan:

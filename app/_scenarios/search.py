@@ -8,7 +8,7 @@ comes from one program of a few typical scenarios and of those that earlier plan
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -54,9 +54,9 @@ class Search:
         self._leader_first = leader_first(workers.systems[self.names[0]], workers.settings)
         self.best: Trial | None = None
         self.bound, self.notes = -math.inf, list[str]()
-        self.tie_gap: float | None = 0.0  # On the gas cost among plans that tie. None if they were not searched.
+        self.tie_gap: float | None = 0.0  # On what decides among plans that tie. None if they were not searched.
         self._needy: list[int] = []  # The scenarios that every proposal has, with their own probability.
-        self._bounding: type[Together] = Together
+        self._linear = False  # Whether bounds leave out integers and curves.
 
     @property
     def gap(self) -> float:
@@ -64,17 +64,13 @@ class Search:
 
     def apart(self) -> None:
         """Where nothing is shared, each scenario's own optimum is the plan."""
-        self.best = trial = self.trial({}, {}, self._gap)
-        gaps = np.array([result.gap if result else math.inf for result in trial.results])
-        with np.errstate(invalid="ignore"):
-            self.bound = self.measure(np.where(np.isinf(gaps), -math.inf, trial.costs - gaps * np.abs(trial.costs)))
+        self._adopt_optima(self.trial({}, {}, self._gap))
 
     def lone(self) -> None:
         """One scenario is solved as any system is, and its decisions are read off."""
-        (answer,) = self._workers.run([Alone(self.names, self._ahead, self.measure)], self._gap, 1.0)
+        (answer,) = self._workers.run([Alone(self.names, self._ahead)], self._gap, 1.0)
         decisions, result = _required(answer)
-        self.best = Trial(decisions, [result], np.array([cost := self.cost(result)]), cost)
-        self.bound = cost - result.gap * abs(cost) if math.isfinite(result.gap) else -math.inf
+        self._adopt_optima(Trial(decisions, [result], np.array([cost := self.cost(result)]), cost))
 
     def together(self) -> None:
         (joint,) = self._workers.run([Together(self.names, self._ahead, self.measure)], self._gap, JOINT_SHARE)
@@ -86,7 +82,7 @@ class Search:
     def in_groups(self, largest: int) -> None:
         """Double the groups until the gap closes, or they would have more than `largest` scenarios."""
         count, alone, typical = len(self.names), self._foresight(), FIRST_GROUP
-        self.tie_gap = None if self._leader_first else 0.0
+        self.tie_gap = None
         if count > typical:
             self._propose(alone, typical)
         size = FIRST_GROUP * (2 if self.gap > OUT_OF_REACH * self._gap and count > 4 * FIRST_GROUP else 1)
@@ -98,7 +94,7 @@ class Search:
             if not self._is_over and self.gap > PROGRESS * before:
                 self._propose(alone, typical := 2 * typical)
             if self.gap > PROGRESS * before:
-                self._bounding = Together
+                self._linear = False
             size *= 2
         if not self._is_over and (count <= largest or self.best is None):
             try:
@@ -108,7 +104,7 @@ class Search:
                     raise
 
     def trial(self, decisions: Decisions, starts: Mapping[Hashable, Vector], gap: float) -> Trial:
-        tasks = [Held([name], decisions, starts.get(name)) for name in self.names]
+        tasks = [Held([name], self._ahead, decisions, starts.get(name)) for name in self.names]
         results = self._workers.run(tasks, gap, STEP_SHARE if decisions else 1.0)
         if self.best is None and math.isfinite(self._workers.remaining) and decisions:
             # A first plan is worth the wait, even past the deadline.
@@ -122,6 +118,12 @@ class Search:
         costs = np.array([self.cost(result) if result else math.inf for result in results])
         return Trial(decisions, results, costs, self.measure(costs) if all(results) else math.inf)
 
+    def known(self, decisions: Decisions) -> Trial | None:
+        """The best trial, if it has these decisions and holding them again could not improve on it."""
+        best = self.best
+        proven = best and all(result and result.status == "optimal" for result in best.results)
+        return best if best and proven and best.decisions == decisions else None
+
     def offer(self, trial: Trial) -> None:
         if trial.value < (self.best.value if self.best else math.inf):
             self.best = trial
@@ -134,28 +136,43 @@ class Search:
     def _is_over(self) -> bool:
         return self.best is not None and (self.gap <= self._gap or self._workers.remaining <= 0)
 
+    def _adopt_optima(self, trial: Trial) -> None:
+        """No scenario gave way to another in this trial, so each result's own gap bounds its cost."""
+        gaps = np.array([result.gap if result else math.inf for result in trial.results])
+        with np.errstate(invalid="ignore"):
+            bounds = np.where(np.isinf(gaps), -math.inf, trial.costs - gaps * np.abs(trial.costs))
+        self.best, self.bound = trial, self.measure(bounds)
+
+    def _bounding(self, group: Iterable[int], measure: Measure, linear: bool) -> Linear | Together:
+        names = [self.names[at] for at in group]
+        return Linear(names, self._ahead, measure) if linear else Together(names, self._ahead, measure, ties=False)
+
     def _try(self, joint: Joint) -> Trial:
         self.notes += joint.notes
-        self.offer(trial := self.trial(joint.decisions, joint.schedules, INNER_GAP * self._gap))
+        trial = self.known(joint.decisions) or self.trial(joint.decisions, joint.schedules, INNER_GAP * self._gap)
+        self.offer(trial)
         return trial
 
     def _foresight(self) -> Vector:
         """Each scenario's cost alone, which gives the first bound and shows the scenarios that need most."""
 
-        def alone(kind: type[Together], names: Sequence[Hashable]) -> list[Any]:
-            tasks = [kind([name], self._ahead, Measure(np.ones(1)), ties=False) for name in names]
+        def alone(positions: Sequence[int], linear: bool) -> list[Any]:
+            tasks = [self._bounding([at], Measure(np.ones(1)), linear) for at in positions]
             return self._workers.run(tasks, INNER_GAP * self._gap, STEP_SHARE)
 
-        found = alone(Linear, self.names)
+        everyone, whole = range(len(self.names)), dict[int, Joint]()
+        found = alone(everyone, linear=True)
         if all(isinstance(each, LinearPart) for each in found):
             self._needy = choosing.dearest(np.array([each.by_period for each in found]))
             # The dearest scenario shows what leaving out the curves loses, and the cheapest the integers.
             ends = sorted({self._needy[0], int(np.argmin([each.value for each in found]))})
-            whole = map(_required, alone(Together, [self.names[at] for at in ends]))
-            losses = [relative_gap(each.bound, found[at].bound) for at, each in zip(ends, whole, strict=True)]
-            self._bounding = Linear if max(losses) <= LINEAR_LOSS * self._gap else Together
-        if self._bounding is Together:
-            found = list(map(_required, alone(Together, self.names)))
+            whole = dict(zip(ends, map(_required, alone(ends, linear=False)), strict=True))
+            losses = [relative_gap(whole[at].bound, found[at].bound) for at in ends]
+            self._linear = max(losses) <= LINEAR_LOSS * self._gap
+        if not self._linear:
+            rest = [at for at in everyone if at not in whole]
+            whole |= zip(rest, map(_required, alone(rest, linear=False)), strict=True)
+            found = [whole[at] for at in everyone]
         costs = np.array([each.value for each in found])
         self.bound = self.measure(np.array([each.bound for each in found]))
         self._needy = self._needy or [int(costs.argmax())]
@@ -200,7 +217,7 @@ class Search:
             weight, measure = self.measure.part(group, costs)
             if measure:
                 weights.append(weight)
-                tasks.append(self._bounding([self.names[at] for at in group], self._ahead, measure, ties=False))
+                tasks.append(self._bounding(group, measure, self._linear))
         joints = self._workers.run(tasks, INNER_GAP * self._gap, STEP_SHARE)
         if not all(isinstance(joint, Joint | LinearPart) for joint in joints):
             return False

@@ -20,12 +20,12 @@ from gridgas._scenarios.past_days import past_days
 from gridgas._scenarios.plan import Plan
 from gridgas._scenarios.reduction import typical_days
 from gridgas._scenarios.search import Search
-from gridgas._scenarios.workers import Workers
+from gridgas._scenarios.workers import GridViews, Workers
 from gridgas._sweep.run import check_workers
 from gridgas._system import System
 from gridgas.core._answer.networks import labels
 from gridgas.core._routes.settings import Settings
-from gridgas.core._scenarios.joint import OUT_OF_TIME, leader_first
+from gridgas.core._scenarios.joint import GAS_NOT_SEARCHED, MEAN_NOT_SEARCHED, OUT_OF_TIME, leader_first
 from gridgas.core._scenarios.member import Member
 from gridgas.core._scenarios.risk import Measure
 from gridgas.core._solver.limits import LARGE_GAP, PROVEN
@@ -54,7 +54,7 @@ class Scenarios:
     ) -> None:
         self._systems, self._ahead = checks.named_systems(systems), checks.selection(ahead)
         self._probability = checks.probabilities(probability, list(self._systems))
-        self._checked()
+        self._checked(GridViews())
 
     @classmethod
     def from_errors(
@@ -131,11 +131,13 @@ class Scenarios:
         check_workers(workers, scheduler)
         if not isinstance(compare, bool | System):
             raise InputError(f"compare is {compare!r}. Give True, False, or the system of the forecast.")
-        first = self._checked()
+        first = self._checked(views := GridViews())
         first.check_route(chosen)
         if isinstance(compare, System):
             checks.check_alike({first.name: self._systems[first.name], "given as compare": compare})
-            Member("given as compare", compare, self._ahead, first).check_route(chosen)
+            Member("given as compare", views.attached("given as compare", compare), self._ahead, first).check_route(
+                chosen
+            )
         checks.check_levels(self._systems, chosen)
         entries = max(first.hooks.problem.program.rows.matrix.nnz, 1)
         decompose = self._decomposes(first, chosen, entries, decompose, scheduler)
@@ -143,7 +145,7 @@ class Scenarios:
         del first
         with (
             reporting(progress) as listener,
-            closing(Workers(self._systems, chosen, workers, scheduler, listener)) as pool,
+            closing(Workers(self._systems, chosen, workers, scheduler, listener, views)) as pool,
         ):
             search = Search(pool, self._ahead, measure)
             how = "apart" if not self._ahead else "groups" if decompose and len(self._systems) > 1 else "one_program"
@@ -167,9 +169,11 @@ class Scenarios:
     def __repr__(self) -> str:
         return f"<Scenarios: {len(self._systems)}; ahead: {', '.join(self._ahead) or 'nothing'}>"
 
-    def _checked(self) -> Member:
+    def _checked(self, views: GridViews) -> Member:
         checks.check_alike(self._systems)
-        return Member(*next(iter(self._systems.items())), self._ahead)
+        name, system = next(iter(self._systems.items()))
+        checks.check_unscaled(system, self._ahead)
+        return Member(name, views.attached(name, system), self._ahead)
 
     def _settings(self, named: Mapping[str, Any], others: Mapping[str, Any]) -> Settings:
         known = [field.name for field in dataclasses.fields(Settings)]
@@ -208,8 +212,10 @@ class Scenarios:
         gap, notes, ranked = search.gap, search.notes, leader_first(pool.systems[search.names[0]], pool.settings)
         if gap <= PROVEN:  # As in one system, the gap then covers the gas cost too.
             gap = max(gap, *(result.gap for result in results.values()), search.tie_gap or 0.0)
-            if search.tie_gap is None and any(result.gas_cost for result in results.values()):
-                notes.append("Other decisions of equal electricity cost were not searched for cheaper gas.")
+            if search.tie_gap is None and ranked and any(result.gas_cost for result in results.values()):
+                notes.append(GAS_NOT_SEARCHED)
+        if search.tie_gap is None and search.measure.is_tail_alone:
+            notes.append(MEAN_NOT_SEARCHED)
         for name in (name for name, result in results.items() if len(result.violations)):
             notes.append(f"Scenario {name!r} breaks a limit. See its violations.")
         exact = gap <= PROVEN and all(result.status == "optimal" for result in results.values())

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import time
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import Any
 
+from gridgas._advice import require_proof
 from gridgas._sweep.dask import DaskPool
 from gridgas._sweep.fingerprint import Fingerprint
 from gridgas._sweep.job import OTHER_BUILD, Job, alone, pack, unpack
@@ -17,9 +20,11 @@ from gridgas.core._model.decisions import Decisions, Selection
 from gridgas.core._routes.settings import Settings
 from gridgas.core._scenarios.joint import solve_alone, solve_held, solve_together
 from gridgas.core._scenarios.linear_part import solve_linear_part
+from gridgas.core._scenarios.member import in_scenario
 from gridgas.core._scenarios.risk import Measure
 from gridgas.core._solver.effort import Effort, Progress, cores
 from gridgas.core._system import System
+from gridgas.networks import DcGrid
 from gridgas.networks._checks import Vector
 from gridgas.networks._errors import InfeasibleError, InputError, SolverError
 
@@ -38,42 +43,85 @@ class Together:
 
     def run(self, systems: Sequence[System], settings: Settings, effort: Effort) -> Any:
         named = dict(zip(self.names, systems, strict=True))
-        return solve_together(named, self.ahead, self.measure, settings, effort, self.ties)
+        with _requiring_proof(systems):
+            return solve_together(named, self.ahead, self.measure, settings, effort, self.ties)
 
 
-class Linear(Together):
+@dataclass(frozen=True)
+class Linear:
     """Bound these scenarios by their linear part."""
+
+    names: Sequence[Hashable]
+    ahead: Selection
+    measure: Measure
 
     def run(self, systems: Sequence[System], settings: Settings, effort: Effort) -> Any:
         named = dict(zip(self.names, systems, strict=True))
         return solve_linear_part(named, self.ahead, self.measure, settings, effort)
 
 
-class Alone(Together):
+@dataclass(frozen=True)
+class Alone:
     """Solve the only scenario, for its decisions and its result."""
 
+    names: Sequence[Hashable]
+    ahead: Selection
+
     def run(self, systems: Sequence[System], settings: Settings, effort: Effort) -> Any:
-        return solve_alone(self.names[0], systems[0], self.ahead, settings, effort)
+        with _requiring_proof(systems):
+            return solve_alone(self.names[0], systems[0], self.ahead, settings, effort)
 
 
 @dataclass(frozen=True)
 class Held:
-    """Dispatch one scenario with the decisions held."""
+    """Dispatch one scenario with the decisions held. The answer is None if it is proven that they do not suit it."""
 
     names: Sequence[Hashable]
-    decisions: Decisions = field(default_factory=dict)
+    ahead: Selection
+    decisions: Decisions
     start: Vector | None = None
 
     def run(self, systems: Sequence[System], settings: Settings, effort: Effort) -> Any:
+        system = systems[0]._holding(self.decisions, self.ahead)
         try:
-            return solve_held(self.names[0], systems[0], self.decisions, self.start, settings, effort)
+            with _requiring_proof([system]):
+                return solve_held(self.names[0], system, self.start, settings, effort)
         except InfeasibleError:
-            if self.start is None and self.decisions:  # A decision is outside this scenario's bounds.
+            if self.start is None and self.decisions:
                 return None
             raise
 
 
-Task = Together | Held
+Task = Together | Linear | Alone | Held
+
+
+@contextmanager
+def _requiring_proof(systems: Sequence[System]) -> Iterator[None]:
+    """As in `System.solve`, an infeasibility that may rest on a guessed limit becomes a `SolverError`."""
+    try:
+        yield
+    except InfeasibleError as error:
+        for system in systems:
+            require_proof(system, error)
+        raise
+
+
+class GridViews:
+    """Reads each net once for a whole plan, since that takes half the time of building a small model."""
+
+    def __init__(self) -> None:
+        self._views: dict[int, DcGrid] = {}  # By the id of a net, which the study keeps alive.
+
+    def attached(self, name: Hashable, system: System) -> System:
+        """The system with its net read, for use in this process."""
+        if system.grid is None:
+            return system
+        if id(system.grid) not in self._views:
+            with in_scenario(name):
+                self._views[id(system.grid)] = DcGrid(system.grid)
+        other = copy.copy(system)
+        other._view = self._views[id(system.grid)]
+        return other
 
 
 class Workers:
@@ -86,8 +134,9 @@ class Workers:
         workers: int | None,
         scheduler: Any,
         listener: Listener,
+        views: GridViews,
     ) -> None:
-        self.systems, self.settings, self._listener = dict(systems), settings, listener
+        self.systems, self.settings, self._listener, self._views = dict(systems), settings, listener, views
         self._started, self._steps = time.monotonic(), 0
         if settings.threads and scheduler is None:  # A plan is one solve, so its workers share the threads.
             workers = min(workers or cores(), int(settings.threads))
@@ -123,10 +172,10 @@ class Workers:
         if not here:
             return self._send(tasks, settings)
         listener = self._listener if len(tasks) == 1 else None
-        return [
-            _run(task, [self.systems[name] for name in task.names], _of_task(settings, at), listener)
-            for at, task in enumerate(tasks)
-        ]
+        return [_run(task, self._local(task), _of_task(settings, at), listener) for at, task in enumerate(tasks)]
+
+    def _local(self, task: Task) -> list[System]:
+        return [self._views.attached(name, self.systems[name]) for name in task.names]
 
     def _send(self, tasks: Sequence[Task], settings: Settings) -> list[Any]:
         answers: dict[int, Any] = {}

@@ -152,7 +152,7 @@ class Conditions:
 
     def around(self, z: Vector) -> Program:
         """The program that prices z: to second order, with every row that the problem has by now."""
-        self._catch_up()
+        self.program.rows.catch_up(self._source.rows, self._rows)
         return self.to_second_order(self.program, z)
 
     def shifted(self, shifts: sp.csr_array, z: Vector) -> tuple[sp.csr_array, Vector]:
@@ -193,15 +193,8 @@ class Conditions:
             self._source.separate(z[: self._problem.width])
         if len(rows.retired) > self._retired or any(tag.family.follower for tag in rows.tags[known:]):
             raise Outdated
-        self._catch_up()
+        self.program.rows.catch_up(self._source.rows, self._rows)
         return len(rows) > known
-
-    def _catch_up(self) -> None:
-        rows = self._source.rows
-        for row in range(len(self._rows), len(rows)):
-            entries = slice(*rows.matrix.indptr[row : row + 2])
-            columns, values = rows.matrix.indices[entries], rows.matrix.data[entries]
-            self._rows.append(self.program.rows.add(columns, values, rows.lower[row], rows.upper[row]))
 
     def _price_range(self, settings: Settings) -> tuple[Vector, Vector]:
         """Bounds on the equalities' multipliers: the floor and cap, at the nodes where the leader trades."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from gridgas.core._answer.result import Result
 from gridgas.core._model.candidate import Hooks
-from gridgas.core._model.decisions import Cell, Decisions, Selection
+from gridgas.core._model.decisions import Cell, Selection
 from gridgas.core._model.plugin import overrides
 from gridgas.core._routes.dispatch import dispatch
 from gridgas.core._routes.settings import Settings
@@ -22,12 +22,15 @@ from gridgas.core._scenarios.risk import Measure
 from gridgas.core._solve import answer, in_users_terms, solve
 from gridgas.core._solver.arrays import Vector
 from gridgas.core._solver.effort import Effort, OutOfTime, relative_gap
-from gridgas.core._solver.lexicographic import Ranked, lexicographic
+from gridgas.core._solver.lexicographic import Ranked, add_cap, lexicographic
 from gridgas.core._solver.minimise import minimise
 from gridgas.core._solver.program import Infeasible, Objective, Program, Stalled
 from gridgas.core._system import System
+from gridgas.networks._errors import InfeasibleError
 
 OUT_OF_TIME = "The search reached its time limit. This is the best plan found until then."
+MEAN_NOT_SEARCHED = "Other decisions with the same cost in the tail were not searched for a lower mean cost."
+GAS_NOT_SEARCHED = "Other decisions of equal electricity cost were not searched for cheaper gas."
 TIED = 1e-8  # Relative to the cost. It leaves the solver room for its rounding, and is far below any gap.
 
 
@@ -61,13 +64,15 @@ def solve_together(
     members = members_of(systems, ahead, settings)
     problems, ranked = [member.hooks.problem for member in members], leader_first(members[0].system, settings)
     costs = [each.leader_cost if ranked else each.leader_cost + each.follower_cost for each in problems]
+    by_mean = ties and measure.is_tail_alone
+    by_gas = ties and ranked and any(problem.follower_cost.columns.any() for problem in problems)
     try:
         with _in_users_terms(members, settings, effort):
             stack = stacked(members)
             goals = [measured(stack, costs, measure, effort.gap)]
-            if ties and measure.risk == 1 and not measure.is_mean:
+            if by_mean:
                 goals.append(measured(stack, costs, replace(measure, risk=0.0), effort.gap))
-            if ties and ranked and any(problem.follower_cost.columns.any() for problem in problems):
+            if by_gas:
                 goals.append(measured(stack, [problem.follower_cost for problem in problems], measure, effort.gap))
             found = _in_turn(stack.finished(), goals, effort)
     finally:
@@ -75,13 +80,20 @@ def solve_together(
             member.check_route(settings)
     schedules, tie = stack.split(found.x), found.second
     values = np.where(members[0].integer, np.round(schedules[0][members[0].shared]), schedules[0][members[0].shared])
+    notes = list(_notes_on_fixed(members))
+    if by_mean and not ranked and tie is None:
+        notes.append(MEAN_NOT_SEARCHED)
+    if by_gas and members[0].integer.any() and any(cost.quadratic.any() for cost in costs):
+        notes.append(GAS_NOT_SEARCHED)  # The tie-break holds each column that has a quadratic cost.
+    if effort.run.timed_out and not effort.run.interrupted:
+        notes.append(OUT_OF_TIME)
     return Joint(
         dict(zip(members[0].cells, (values + 0.0).tolist(), strict=True)),
         dict(zip(systems, schedules, strict=True)),
         measure(np.array([cost(x) for cost, x in zip(costs, schedules, strict=True)])),
         -math.inf if any(problem.approximate for problem in problems) else found.first.bound / len(members),
         0.0 if not ranked else relative_gap(tie.point.value, tie.bound) if tie else math.inf,
-        (*_notes_on_fixed(members), *[OUT_OF_TIME] * (effort.run.timed_out and not effort.run.interrupted)),
+        tuple(notes),
     )
 
 
@@ -95,18 +107,16 @@ def solve_alone(
     return dict(zip(member.cells, values, strict=True)), result
 
 
-def solve_held(
-    name: Hashable, system: System, decisions: Decisions, start: Vector | None, settings: Settings, effort: Effort
-) -> Result | None:
-    """One scenario's audited answer to the decisions. None if it is proven to have none, unless `start` is one."""
+def solve_held(name: Hashable, system: System, start: Vector | None, settings: Settings, effort: Effort) -> Result:
+    """One scenario's audited answer to the decisions that it holds. `start` is a schedule that meets them."""
     with in_scenario(name):
-        hooks = Hooks(system._holding(decisions)._checked(settings))
+        hooks = Hooks(system._checked(settings))
         with in_users_terms(hooks, settings, effort):
             try:
                 outcome = dispatch(hooks.problem, hooks.program, settings, effort, start)
             except Infeasible:
-                if start is None and decisions and not hooks.problem.approximate:
-                    return None
+                if start is None and system._held and not hooks.problem.approximate:  # Nobody reads why.
+                    raise InfeasibleError("No schedule meets the decisions that were taken ahead.") from None
                 raise
         return answer(hooks, outcome, settings, effort)
 
@@ -117,10 +127,8 @@ def _in_turn(program: Program, goals: list[Objective], effort: Effort) -> Ranked
     if len(others) < 2:
         return lexicographic(program, first, others[0] if others else Objective.of(np.zeros(program.columns)), effort)
     best = minimise(program, first, effort.limited(share_of_time=0.5))
-    x, columns = best.point.x, np.flatnonzero(first.linear)
-    if len(columns):
-        scale, limit = np.abs(first.linear).max(), first.linear @ x + TIED * first.size(x)
-        program.rows.add(columns, first.linear[columns] / scale, -math.inf, limit / scale)
+    x = best.point.x
+    add_cap(program, first.linear, float(first.linear @ x) + TIED * first.size(x))
     with suppress(Infeasible, Stalled, OutOfTime):
         return Ranked(best, lexicographic(program, others[0], others[1], effort, x).second)
     return Ranked(best, None)

@@ -40,7 +40,8 @@ def measured(stack: Stack, costs: Sequence[Objective], measure: Measure, gap: fl
     tail = _Tail(stack, costs, gap)
     objective = mean.padded(stack.program.columns)
     objective.linear[tail.threshold] = count * risk * tail.money
-    objective.linear[tail.excess] = count * risk * tail.money * measure.probability / measure.width
+    # No scenario is more than the whole tail. Without that limit, a very rare one would give the others huge costs.
+    objective.linear[tail.excess] = count * risk * tail.money * np.minimum(measure.probability / measure.width, 1)
     return objective
 
 

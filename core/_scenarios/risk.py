@@ -30,6 +30,11 @@ class Measure:
     def is_mean(self) -> bool:
         return self.risk == 0 or self.width >= 1
 
+    @property
+    def is_tail_alone(self) -> bool:
+        """Whether the scenarios outside the tail count for nothing, so that many plans tie."""
+        return self.risk == 1 and not self.is_mean
+
     def weights(self, costs: Vector) -> Vector:
         """What each scenario counts for, at these costs."""
         return (1 - self.risk) * self.probability + self.risk * self._in_tail(costs) / self.width
@@ -48,6 +53,6 @@ class Measure:
 
     def _in_tail(self, costs: Vector) -> Vector:
         order, found = np.argsort(-costs, kind="stable"), np.zeros(len(costs))
-        dearer = np.cumsum(self.probability[order]) - self.probability[order]
+        dearer = np.r_[0.0, np.cumsum(self.probability[order])[:-1]]
         found[order] = np.clip(self.width - dearer, 0, self.probability[order])
-        return np.where(found > 1e-12, found, 0.0)  # What is left of a sum that should cancel.
+        return np.where(found > 1e-12 * self.width, found, 0.0)  # What is left of a sum that should cancel.

@@ -56,10 +56,7 @@ class Stack:
         for at, (program, own) in enumerate(zip(self.programs, self.split(x), strict=True)):
             if program.separate and program.separate(own):
                 rows, places = program.rows, self._rows[at]
-                for row in range(len(places), len(rows)):
-                    entries = slice(*rows.matrix.indptr[row : row + 2])
-                    columns = rows.matrix.indices[entries] + self.starts[at]
-                    places.append(whole.add(columns, rows.matrix.data[entries], rows.lower[row], rows.upper[row]))
+                whole.catch_up(rows, places, self.starts[at])
                 for row in rows.retired[self._retired[at] :]:
                     whole.retire(places[row])
                 self._retired[at] = len(rows.retired)

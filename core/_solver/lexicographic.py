@@ -59,6 +59,12 @@ def lexicographic(
     return Ranked(best.from_units(unit), tie and tie.from_units(unit))
 
 
+def add_cap(program: Program, cost: Vector, limit: float) -> int:
+    """Add the row cost @ x <= limit, scaled so that its largest entry is one, and return its position."""
+    columns, scale = np.flatnonzero(cost), float(np.abs(cost).max()) or 1.0
+    return program.rows.add(columns, cost[columns] / scale, -math.inf, limit / scale)
+
+
 def _first_stage(program: Program, first: Objective, effort: Effort, start: Vector | None) -> Found:
     """With curves, a proof can take any time that it is given, so some is kept for the second stage."""
     if len(program.curves):
@@ -83,14 +89,12 @@ def _on_optimal_face(
 
 def _under_cap(program: Program, first: Objective, second: Objective, effort: Effort, best: Found) -> Found | None:
     """Minimise the second objective, with a row that holds the first to its best value."""
-    x, scale, curves = best.point.x, float(np.abs(first.linear).max()) or 1.0, program.curves
+    x, curves, squared = best.point.x, program.curves, first.quadratic > 0
     # The first optimum is a little off its curves, so the second stage is allowed what that may have saved.
     dual, _ = program.usable_duals(best.point)
     allowance = 2 * float((np.abs(first.linear - dual @ program.rows.matrix)[curves.square] * curves.error(x)).sum())
     rounding = (limits.INTERIOR_CAP if is_large(program) else 1e-12 if len(curves) else 1e-15) * first.size(x)
-    columns, squared = np.flatnonzero(first.linear), first.quadratic > 0
-    limit = float((first.linear * x).sum()) + allowance + rounding
-    cap = program.rows.add(columns, first.linear[columns] / scale, -math.inf, limit / scale)
+    cap = add_cap(program, first.linear, float((first.linear * x).sum()) + allowance + rounding)
     # Its bound is reported only beside a proven first stage.
     proving = effort.proving and relative_gap(best.point.value, best.bound) <= limits.PROVEN
     effort = replace(effort.limited("gas", node_limit=limits.TIE_BREAK_NODES), proving=proving)
