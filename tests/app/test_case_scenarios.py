@@ -1,5 +1,6 @@
 """Cases with a section [scenarios], from Python and from the command line."""
 
+import functools
 import re
 import warnings
 
@@ -12,6 +13,7 @@ from support.cases import GAS, write
 import gridgas as gg
 from gridgas._case.load import read_case
 from gridgas._cli.commands import main
+from gridgas.core._model import registry
 
 # In each of two hours: the unit costs 1,000 while it is on, and 10 for each of 20 to 100 MW. Shedding costs 100.
 # With the unit on, a calm day costs 4,000 and a windy one 2,400. With it off, they cost 20,000 and nothing.
@@ -41,6 +43,14 @@ probability = 0.9
 plugins.wind.forecast_mw = 150
 """
 ERRORS = '[scenarios.errors]\ntable = "errors.csv"\n'
+
+
+@pytest.fixture(autouse=True, scope="module")
+def no_new_packages():
+    """Each reading of a case would look through every installed package for plugins."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(registry, "entry_points", functools.cache(registry.entry_points))
+        yield
 
 
 @pytest.fixture
@@ -202,8 +212,8 @@ def test_run_prints_and_saves_the_plan(case, run, tmp_path):
     assert (plan.objective, plan.comparison, plan.settings["mode"]) == (approx(4000), None, "combined")
     assert run("run", folder, "--out", out, "--compare-forecast", "--mode", "bilevel")[0] == 0
     assert gg.load_plan(out).comparison["objective"].tolist() == approx([400, 2000, 2000])
-    assert run("run", folder, "--without", "load_shedding", "--out", out)[0] == 0
-    assert gg.load_plan(out).objective == approx(2560)
+    code, text, _ = run("run", folder, "--without", "load_shedding", "--no-compare")
+    assert code == 0 and "Minimised the mean total cost: 2,560.00" in text
 
 
 def test_check_builds_every_scenario(case, run):

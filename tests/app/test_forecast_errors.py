@@ -104,6 +104,7 @@ DAYS = hourly("2020-01-01", 72)
         (DAYS.assign(**{"north.forecast_mw": 1}), {}, "for one forecast"),
         (DAYS, {"capacity_mw": 20}, "30 MW in period 0, above its capacity_mw of 20"),
         (DAYS, {"capacity_mw": {"south": 20}}, "'south', which is no column"),
+        (DAYS.assign(loads=1), {"capacity_mw": 120}, "one number, which would cut off the column 'loads'"),
         (DAYS, {"count": 4}, "count is 4, and errors has 3 days"),
         (DAYS, {"count": 2, "seed": None}, "seed is None"),
     ],

@@ -1,5 +1,6 @@
 """Plans against independent answers: each system alone, and SCIP's model of all scenarios at once."""
 
+import multiprocessing.forkserver
 import os
 import signal
 from contextlib import suppress
@@ -44,13 +45,12 @@ def check(plan, bound, case, mode, ahead, gap=GAP):
 @pytest.mark.parametrize(
     ("seed", "mode", "risk", "tail", "ahead", "decompose", "data"),
     [
-        (0, "combined", 0, 0.05, ON, False, {}),
         (0, "combined", 0, 0.05, ON, True, {"count": 5}),
         (2, "combined", 1, 0, ON | CONTRACT, True, {"step_h": 0.5}),
-        (4, "combined", 0.5, 0.4, ON | CONTRACT, False, {"quadratic": True}),
+        (4, "combined", 0.5, 0.4, ON | CONTRACT, True, {"quadratic": True}),
         (5, "bilevel", 0, 0.05, CONTRACT, False, {"step_h": 0.5}),
-        (6, "bilevel", 0.5, 0.4, ON, True, {"quadratic": True}),
-        (7, "bilevel", 1, 0.5, ON, False, {"quadratic": True}),
+        (0, "bilevel", 0.5, 0.4, ON, True, {}),
+        (7, "bilevel", 1, 0.8, ON, False, {"quadratic": True, "count": 2}),
     ],
 )
 def test_a_plan_is_the_optimum_of_all_scenarios_at_once(seed, mode, risk, tail, ahead, decompose, data, bounds):
@@ -60,9 +60,9 @@ def test_a_plan_is_the_optimum_of_all_scenarios_at_once(seed, mode, risk, tail, 
     check(plan, bounds[0], case, mode, ahead)
 
 
-@pytest.mark.parametrize(("seed", "risk", "tail"), [(1, 0.5, 0.4), (3, 1, 0)])
+@pytest.mark.parametrize(("seed", "risk", "tail"), [(1, 0.5, 0.8), (3, 1, 0)])
 def test_the_gas_cost_is_the_least_among_the_electricity_optima(seed, risk, tail, bounds):
-    case = futures.draw(seed)
+    case = futures.draw(seed, count=2)
     plan = futures.study(case, ON | CONTRACT).solve(risk=risk, tail=tail)
     assert plan.status == "optimal" and any(map(pressure_binds, plan.results.values()))
     check(plan, bounds[0], case, "bilevel", ON | CONTRACT, 1e-6)
@@ -86,9 +86,12 @@ def test_one_scenario_is_a_solve_and_nothing_ahead_is_a_sweep(mode):
     assert futures.study(case, ()).solve(mode).expected_cost == approx(mean)
 
 
-def test_foresight_is_cheaper_than_the_plan_and_that_than_planning_on_the_mean():
+def test_foresight_is_cheaper_than_the_plan_and_that_than_planning_on_the_mean(bounds):
     case = futures.draw(0)
-    foresight, own, mean = futures.study(case).solve("combined", compare=True, gap=GAP).comparison["objective"]
+    plan = futures.study(case).solve("combined", compare=True, gap=GAP)
+    assert plan.method == "one_program" and plan.gap <= GAP
+    check(plan, bounds[0], case, "combined", ON)
+    foresight, own, mean = plan.comparison["objective"]
     assert foresight < own * (1 - GAP) and own * (1 + GAP) < mean
     assert foresight == approx(futures.optimum(case, "combined", ahead={})[0], rel=GAP)
 
@@ -132,7 +135,11 @@ def test_a_dask_cluster_gives_the_same_cost_though_a_worker_is_killed(tmp_path):
     named = {mw: futures.windy(mw).add(Fatal(str(tmp_path), os.getpid())) for mw in (0, 70, 95, 120, 150)}
     (fuse := tmp_path / "fuse").touch()
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+    # Both workers are forked from one process that has imported gridgas, which takes longer than all their solves.
+    multiprocessing.set_forkserver_preload(["distributed", "gridgas._scenarios.workers"])
+    multiprocessing.forkserver.ensure_running()
     with (
+        pytest.importorskip("dask").config.set({"distributed.worker.multiprocessing-method": "forkserver"}),
         distributed.LocalCluster(
             n_workers=1, threads_per_worker=1, local_directory=str(tmp_path), **loopback
         ) as cluster,

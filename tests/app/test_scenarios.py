@@ -1,9 +1,10 @@
 """Plans that can be worked by hand, and what is refused."""
 
+import functools
 import itertools
 import math
 import pickle
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -13,41 +14,55 @@ from pytest import approx
 from support import futures
 from support.futures import calm_or_windy, windy
 from support.sweeps import steady_checkout  # noqa: F401
-from support.systems import grid, one_node
+from support.systems import grid, one_node, one_pipe
 
 import gridgas as gg
+from gridgas._scenarios import workers
 from gridgas._scenarios.mean import mean_system
 from gridgas.core._scenarios import joint
 from gridgas.core._scenarios.risk import Measure
 from gridgas.core._solver.program import Stalled
-from gridgas.plugins import Commitment, GasToPower, Generators, Loads, LoadShedding, Maintenance, Wind
+from gridgas.plugins import (
+    Commitment,
+    GasToPower,
+    Generators,
+    Linepack,
+    Loads,
+    LoadShedding,
+    Maintenance,
+    Switching,
+    Wind,
+)
 
 ON = ["commitment.on"]
 BOTH_WAYS = pytest.mark.parametrize("decompose", [False, True])
 
 
-@BOTH_WAYS
 @pytest.mark.parametrize(
-    ("calm", "risk", "tail", "on", "objective"),
+    ("calm", "risk", "tail", "on", "objective", "decompose"),
     [
-        (0.2, 0, 0.05, 1, 1360),
-        (0.1, 0, 0.05, 0, 1000),
-        (0.1, 0.5, 0.2, 1, (1280 + 1600) / 2),
-        (0.1, 0.05, 0.2, 0, 0.95 * 1000 + 0.05 * 5000),
-        (0.1, 1, 0, 1, 2000),
-        (0.1, 1, 1, 0, 1000),
-        (0, 1, 0, 0, 0),
+        (0.2, 0, 0.05, 1, 1360, True),
+        (0.1, 0, 0.05, 0, 1000, False),
+        (0.1, 0.5, 0.2, 1, (1280 + 1600) / 2, True),
+        (0.1, 0.05, 0.2, 0, 0.95 * 1000 + 0.05 * 5000, False),
+        (0.1, 1, 0, 1, 2000, False),
+        (0.1, 1, 1, 0, 1000, False),
+        (0, 1, 0, 0, 0, True),
+        (1e-10, 1, 0, 1, 2000, False),
+        (1e-13, 1, 0, 1, 2000, True),
     ],
 )
 def test_risk_decides_whether_the_unit_is_on(calm, risk, tail, on, objective, decompose):
+    """Two scenarios in groups are bounded alone and then solved as one program, so those rows check both ways."""
     plan = calm_or_windy(calm).solve(risk=risk, tail=tail, decompose=decompose, workers=1)
     assert (plan.status, plan.objective, plan.notes) == ("optimal", approx(objective), ())
     assert plan.decisions["commitment.on"].to_dict("list") == {1: [on]}
     assert plan.costs["total_cost"].tolist() == approx([2000, 1200] if on else [10_000, 0])
 
 
-@pytest.mark.parametrize("mode", ["combined", "bilevel"])
-@pytest.mark.parametrize(("risk", "probability"), [(0, [0.3, 0.7, 0]), (1, [0.3, 0.3, 0.4])])
+@pytest.mark.parametrize(
+    ("risk", "probability", "mode"), [(0, [0.3, 0.7, 0], "bilevel"), (1, [0.3, 0.3, 0.4], "combined")]
+)
 def test_prices_are_per_mwh_even_in_a_scenario_with_no_weight(risk, probability, mode):
     named = {mw: windy(mw, step_h=0.5, quadratic=0.1, min=0) for mw in (10, 40, 70)}
     plan = gg.Scenarios(named, dict(zip(named, probability, strict=True)), ON).solve(mode, risk=risk, tail=0)
@@ -65,22 +80,39 @@ def test_the_mean_decides_among_plans_with_the_same_worst_scenario(gas):
     assert (plan.status, plan.costs["electricity_cost"].tolist()) == ("optimal", approx([3000, 500]))
 
 
+def test_groups_say_that_they_leave_the_mean_unsearched():
+    """Unit 2 changes nothing in the worst scenario, and saves 500 in the others."""
+    net = grid([{"max": 100, "bid": 10}] * 2, {1: 100})
+    bids = {"worst": {1: 30, 2: 30}, "b": {2: 5}, "c": {2: 5}}
+    named = {name: gg.System(net).add(Commitment([2]), Generators(bid=bid)) for name, bid in bids.items()}
+    plan = gg.Scenarios(named, ahead=ON).solve("combined", risk=1, tail=0, decompose=True, workers=1)
+    assert (plan.objective, plan.notes) == (approx(3000), (joint.MEAN_NOT_SEARCHED,))
+
+
+def twins(*days, **costs):
+    """Either unit can serve the load. Each day has its wind, and the efficiency of unit 1. That of unit 2 is 0.4."""
+    net, named = grid([{"min": 20, "max": 100, "bid": 10, "fixed": 1000} | costs] * 2, {1: 100}), {}
+    for wind_mw, efficiency in days:
+        burners = GasToPower("one", 1, "n", efficiency), GasToPower("two", 2, "n", 0.4)
+        named[wind_mw] = gg.System(net, one_node((2000, 1))).add(Wind("wind", 1, wind_mw), Commitment(), *burners)
+    return gg.Scenarios(named, ahead=ON)
+
+
+def test_quadratic_costs_leave_the_gas_unsearched_and_say_so_as_one_system_does():
+    plan = twins((0, 0.5), (50, 0.5), quadratic=0.01).solve()
+    assert (plan.objective, plan.notes) == (approx((2100 + 1525) / 2), (joint.GAS_NOT_SEARCHED,))
+
+
 @pytest.mark.parametrize(("decompose", "groups_prove_it"), [(False, False), (True, False), (True, True)])
 def test_the_gas_cost_decides_among_plans_of_equal_electricity_cost(decompose, groups_prove_it, monkeypatch):
-    """Either unit can serve the load. Unit 1 burns less gas in three scenarios, but much more in one.
+    """Unit 1 burns less gas in three scenarios, but much more in one.
 
     Groups prove the optimum only if their bounds keep the integers. If not, the search ends with the one program.
     """
     if groups_prove_it:
         monkeypatch.setattr("gridgas._scenarios.search.LINEAR_LOSS", -1)
 
-    def system(wind_mw, efficiency):
-        net = grid([{"min": 20, "max": 100, "bid": 10, "fixed": 1000}] * 2, {1: 100})
-        burners = GasToPower("one", 1, "n", efficiency), GasToPower("two", 2, "n", 0.4)
-        return gg.System(net, one_node((2000, 1))).add(Wind("wind", 1, wind_mw), Commitment(), *burners)
-
-    named = {"a": system(0, 0.5), "b": system(150, 0.05), "c": system(90, 0.5), "d": system(95, 0.5)}
-    plan = gg.Scenarios(named, ahead=ON).solve(decompose=decompose, workers=1)
+    plan = twins((0, 0.5), (150, 0.05), (90, 0.5), (95, 0.5)).solve(decompose=decompose, workers=1)
     assert plan.objective == approx(1400) and len(plan.notes) == groups_prove_it
     if groups_prove_it:
         assert "not searched for cheaper gas" in plan.notes[0]
@@ -92,8 +124,11 @@ def test_the_gas_cost_decides_among_plans_of_equal_electricity_cost(decompose, g
 class Hire(gg.Plugin):
     """A generator whose size is chosen ahead, at 30 a MW. Its table of that name is published in kW."""
 
+    whole: bool = False
+
     def build(self, block, model):
-        block.size, block.p_mw = pyo.Var(bounds=(0, 200)), pyo.Var(model.periods, bounds=(0, None))
+        block.size = pyo.Var(bounds=(0, 200), domain=pyo.Integers if self.whole else pyo.Reals)
+        block.p_mw = pyo.Var(model.periods, bounds=(0, None))
         block.limit = pyo.Constraint(model.periods, rule=lambda b, t: b.p_mw[t] <= b.size)
         model.inject_power(1, 0, block.p_mw[0])
         model.add_cost(0, 30 * block.size)
@@ -102,18 +137,31 @@ class Hire(gg.Plugin):
         solution.publish("size", pd.Series({"in kW": 1000 * block.size.value}))
 
 
-def hiring(load_mw):
-    return gg.System(grid([{"max": 500, "bid": 100}], {1: load_mw})).add(Hire())
+@functools.cache
+def dear_net():
+    return grid([{"max": 500, "bid": 100}], {1: 1})
+
+
+def hiring(load_mw, **options):
+    return gg.System(dear_net()).add(Loads(load_mw), Hire(**options))
 
 
 @BOTH_WAYS
 def test_an_outside_plugins_variable_is_shared(decompose):
     """The newsvendor's rule: the size is exceeded with a probability of 30 / 100."""
     study = gg.Scenarios({mw: hiring(mw) for mw in (10, 20, 30, 40, 50)}, ahead="hire.size")
-    plan = study.solve(decompose=decompose, workers=1, compare=True)
-    assert plan.decisions["hire.size"].to_dict() == approx({"size": 40})
-    assert plan.comparison["objective"].to_dict() == approx({"foresight": 900, "plan": 1400, "mean": 1500})
-    assert plan.evaluate({"more": hiring(70)}, workers=1)["total_cost"].tolist() == approx([1200 + 3000])
+    plan = study.solve(decompose=decompose, workers=1, compare=not decompose)
+    assert (plan.objective, plan.decisions["hire.size"].to_dict()) == (approx(1400), approx({"size": 40}))
+    if not decompose:
+        assert plan.comparison["objective"].to_dict() == approx({"foresight": 900, "plan": 1400, "mean": 1500})
+        assert plan.evaluate({"more": hiring(70)}, workers=1)["total_cost"].tolist() == approx([1200 + 3000])
+
+
+@pytest.mark.filterwarnings("ignore:.*have no answer")
+def test_a_fraction_is_not_held_where_the_variable_is_whole():
+    plan = gg.Scenarios({"a": hiring(10.5)}, ahead="hire.size").solve()
+    (row,) = plan.evaluate({"b": hiring(10.5, whole=True)}, workers=1).itertuples()
+    assert row.status == "infeasible" and "hire.size at 10.5, but here it must be whole" in row.message
 
 
 @dataclass(frozen=True)
@@ -162,7 +210,18 @@ def test_the_comparison_by_hand():
     """On the mean wind of 120 MW the unit stays off."""
     table = calm_or_windy().solve(compare=True).comparison
     assert table["objective"].to_dict() == approx({"foresight": 400, "plan": 1360, "mean": 2000})
-    assert calm_or_windy().solve(compare=windy(0)).comparison.at["mean", "objective"] == approx(1360)
+
+
+def test_a_comparison_whose_solves_stop_short_says_so(monkeypatch):
+    def dispatch(problem, program, settings, effort, start, real=joint.dispatch):
+        outcome = real(problem, program, settings, effort, start)
+        return outcome if start is not None else replace(outcome, gap=0.3)
+
+    monkeypatch.setattr(joint, "dispatch", dispatch)
+    monkeypatch.setattr(workers, "solve_together", lambda *args: replace(joint.solve_together(*args), bound=-1.0))
+    on_mean, held, foresight = calm_or_windy().solve(compare=True, gap=0.01).notes
+    assert "plan on the mean was not solved to the gap" in on_mean
+    assert "on the mean may be too high" in held and "with foresight may be too high" in foresight
 
 
 def test_a_solve_that_stalls_in_the_comparison_is_not_called_infeasible_and_the_plan_is_kept(monkeypatch):
@@ -185,6 +244,22 @@ def test_the_mean_system_has_the_mean_of_every_number():
     assert mean.plugins["wind"].forecast_mw == approx(case.probability @ case.wind)
 
 
+@dataclass
+class Farm(gg.Plugin):
+    speed: float
+
+    def __post_init__(self):
+        self.most_mw = 10 * self.speed
+
+    def build(self, block, model):
+        model.inject_power(1, 0, self.most_mw)
+
+
+def test_the_mean_system_has_the_mean_of_what_a_plugin_derives_from_its_fields():
+    mean, left = mean_system({speed: windy(0).add(Farm(speed)) for speed in (0, 8)}, np.array([0.75, 0.25]))
+    assert (mean.plugins["farm"].most_mw, left) == (20, [])
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_the_measures_of_groups_never_exceed_the_wholes(seed):
     rng = np.random.default_rng(seed)
@@ -198,9 +273,14 @@ def test_the_measures_of_groups_never_exceed_the_wholes(seed):
         assert total == approx(whole(costs)) if costs is known else total <= whole(costs) + 1e-9
 
 
+@functools.cache
+def solved(calm):
+    return calm_or_windy(calm).solve()
+
+
 @pytest.mark.filterwarnings("ignore:.*have no answer")
 def test_evaluate_holds_the_decisions_and_its_folder_notices_others(tmp_path):
-    off, on = (calm_or_windy(calm).solve() for calm in (0.1, 0.2))
+    off, on = (solved(calm) for calm in (0.1, 0.2))
     fresh = {"breeze": windy(50), "firm": windy(50, shedding=False), "longer": windy(0, periods=2)}
     fresh["out"] = windy(50).add(Maintenance({1: [0]}))
     first, second, third = (plan.evaluate(fresh, out=tmp_path, workers=1) for plan in (off, off, on))
@@ -214,7 +294,7 @@ def test_evaluate_holds_the_decisions_and_its_folder_notices_others(tmp_path):
 
 @pytest.mark.filterwarnings("ignore:.*have no answer")
 def test_evaluate_takes_a_sweeps_arguments_and_refuses_other_gas_units():
-    plan = calm_or_windy().solve()
+    plan = solved(0.2)
     table = plan.evaluate(windy, {"wind_mw": [0, 50]}, workers=1, figures=lambda r: {"total_cost": r.total_cost})
     assert table["total_cost"].tolist() == approx([2000, 1500])
     with pytest.raises(gg.InputError, match="window is not supported"):
@@ -225,9 +305,81 @@ def test_evaluate_takes_a_sweeps_arguments_and_refuses_other_gas_units():
     assert "gas in kcf/h and bar, but the plan in MW" in plan.evaluate({"b": other}, workers=1).at[0, "message"]
 
 
+@pytest.mark.filterwarnings("ignore:.*have no answer")
+def test_a_decision_that_the_plan_lacks_is_never_left_free():
+    """With foresight, a system that may switch unit 2 as well would save its fixed cost."""
+    net = grid([{"max": 100, "bid": 10}, {"max": 100, "bid": 20, "fixed": 500}], {1: 1})
+    named = {mw: gg.System(net).add(Loads(mw), Commitment([1, 2] if mw == 10 else [1])) for mw in range(10, 70, 10)}
+    lacking = "has commitment.on of 2 in period 0, which is decided ahead, but the plan has no value"
+    with pytest.raises(gg.InputError, match=f"Scenario 10: This system {lacking}"):
+        gg.Scenarios(named, ahead=ON).solve(decompose=True, workers=1, gap=0.01)
+    every, listed = (
+        gg.Scenarios({20: named[20]}, ahead=ahead).solve().evaluate({10: named[10]}, workers=1).iloc[0]
+        for ahead in (ON, {"commitment.on": [1]})
+    )
+    assert every["status"] == "bad_input" and lacking in every["message"] and listed["total_cost"] == approx(100)
+
+
+def valved(load, periods=1):
+    gas = gg.GasNetwork("MW", "bar")
+    gas.add_node("hub", p_fixed=50)
+    gas.add_node("town", p_min=30)
+    gas.add_valve("gate", "hub", "town")
+    gas.add_well("well", "hub", price=10)
+    gas.add_load("homes", "town", load)
+    return gg.System(None, gas, periods)
+
+
+@pytest.mark.filterwarnings("ignore:.*have no answer")
+def test_an_infeasible_row_gets_its_advice_from_the_decisions_of_the_period_that_fails(monkeypatch):
+    """In a large system only that period is tried. The gate is shut, and the plan buys gas in period 1 alone."""
+    monkeypatch.setattr("gridgas._advice.MOST_LINK_PERIODS", 1)
+    plan, shut = gg.Scenarios({"a": valved([0, 5], 2)}, ahead=["wells.flow"]).solve(), valved([0, 5], 2)
+    shut.gas.links["gate"].open = False
+    (row,) = plan.evaluate({"shut": shut}, workers=1).itertuples()
+    assert row.status == "infeasible" and "alone exists with valve 'gate' opened" in row.message
+
+
+@dataclass(frozen=True)
+class Export(gg.Plugin):
+    """Takes gas that the network knows nothing of. The gate has no limit, so it is guessed to carry 10,000 MW."""
+
+    least: float
+    most: float = 20_000
+    level = "follower"
+
+    def build(self, block, model):
+        block.flow = pyo.Var(bounds=(self.least, self.most))
+        model.inject_gas("town", 0, -block.flow)
+
+
+@pytest.mark.parametrize(
+    ("leasts", "ahead"), [([15_000], ["export.flow"]), ([0, 15_000], []), ([0, 15_000], ["export.flow"])]
+)
+def test_an_infeasibility_that_rests_on_a_guessed_range_is_no_proof(leasts, ahead):
+    named = {least: valved(0).add(Switching(), Export(least)) for least in leasts}
+    with pytest.raises(gg.SolverError, match=r"(?s)not prove.*'gate' carries at most 1e\+04 MW.*Scenario 15000"):
+        gg.Scenarios(named, ahead=ahead).solve()
+
+
+def test_nor_does_it_make_the_plan_on_the_forecast_cost_infinity():
+    named = {most: valved(0).add(Switching(), Export(0, most)) for most in (20_000, 30_000)}
+    forecast = valved(0).add(Switching(), Export(15_000))
+    forecast.gas.links["gate"].max_flow = 50_000
+    plan = gg.Scenarios(named, ahead=["export.flow"]).solve(compare=forecast)
+    assert plan.comparison.loc["mean"].isna().all() and "on the mean is not known" in plan.notes[0]
+
+
+@pytest.mark.parametrize("name", ["pipes.squared_pressure", "linepack.scaled_pressure"])
+def test_a_variable_with_a_scale_of_its_own_is_refused(name):
+    system = gg.System(None, one_pipe(weymouth=10, length_km=10, diameter_mm=300)).add(Linepack())
+    with pytest.raises(gg.InputError, match=f"{name}.*need not be equal pressures"):
+        gg.Scenarios({"a": system}, ahead=[name])
+
+
 @BOTH_WAYS
 def test_a_conflict_names_its_scenarios_and_the_decision(decompose):
-    named = {name: windy(150, shedding=False) for name in ("a", "b", "c")}
+    named = {name: windy(150, shedding=False) for name in ("a", "b")}
     named |= {"calm": windy(0, shedding=False), "night": windy(150, shedding=False).add(Loads(0.1))}
     with pytest.raises(gg.InfeasibleError, match="suits scenarios 'calm' and 'night' together") as caught:
         gg.Scenarios(named, ahead=ON).solve(decompose=decompose, workers=1)

@@ -1,5 +1,6 @@
 """Seeded scenarios with commitment and pressures, and SCIP's optimum of them all at once, from a model of its own."""
 
+import functools
 from types import SimpleNamespace
 
 import numpy as np
@@ -150,13 +151,19 @@ def _measured(model, costs, probability, risk, tail):
     return (1 - risk) * sum(share * cost for cost, share in zip(costs, probability, strict=True)) + risk * in_tail
 
 
+@functools.cache
+def _one_unit(**unit):
+    """Many systems share this net, so no test may change it."""
+    return grid([{"min": 20, "max": 100, "bid": 10, "fixed": 1000} | unit], {1: 100})
+
+
 def windy(wind_mw, shedding=True, periods=1, step_h=1.0, **slow):
     """A load of 100 MW. Unit 1 costs 1,000 an hour to have on, and 10 a MWh from 20 MW up. Load is shed at 100."""
-    net = grid([{"min": 20, "max": 100, "bid": 10, "fixed": 1000} | slow], {1: 100})
-    system = gg.System(net, None, periods, step_h).add(Wind("wind", 1, wind_mw), Commitment())
+    system = gg.System(_one_unit(**slow), None, periods, step_h).add(Wind("wind", 1, wind_mw), Commitment())
     return system.add(LoadShedding(100)) if shedding else system
 
 
+@functools.cache
 def calm_or_windy(calm=0.2, **options):
     """Calm costs 2,000 with the unit on and 10,000 with it off. Windy costs 1,200 with it on, and 0 with it off."""
     named = {"calm": windy(0, **options), "windy": windy(150, **options)}
