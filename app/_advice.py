@@ -31,13 +31,12 @@ NODES, GAP = 200, 0.3  # A few switches too many do no harm in a hint.
 
 def advice(system: System, settings: Settings, error: InfeasibleError, seconds: float) -> list[str]:
     """Lines to add to the error. Raises `SolverError` in its place if it is no proof."""
+    require_proof(system, error)
     if system.gas is None or not isinstance(system.plugins.get("pipes"), Pipes):
         return []
     links, lines = system.gas.links.values(), []
     switched = any(isinstance(plugin, Switching) for plugin in system.plugins.values())
     horizon = _periods_to_try(system, error, len(links))
-    if switched or any(isinstance(link, Station) and has_power(link) for link in links):
-        _require_proof(system, horizon, error)
     if not switched and any(link.kind == "valve" or isinstance(link, Station) for link in links):
         try:
             with suppress(Infeasible, Stalled, OutOfTime, InputError):
@@ -47,9 +46,16 @@ def advice(system: System, settings: Settings, error: InfeasibleError, seconds: 
     return [line for line in lines if line]
 
 
-def _require_proof(system: System, horizon: Horizon, error: InfeasibleError) -> None:
+def require_proof(system: System, error: InfeasibleError) -> None:
+    """Raise `SolverError` if the error may rest on a guess of how much a link can carry."""
+    if system.gas is None or not isinstance(system.plugins.get("pipes"), Pipes):
+        return
+    links = system.gas.links.values()
+    switched = any(isinstance(plugin, Switching) for plugin in system.plugins.values())
+    if not (switched or any(isinstance(link, Station) and has_power(link) for link in links)):
+        return
     with suppress(InputError):
-        parts = system._compiler()(horizon, {}).assembly.parts
+        parts = system._holding({}, {})._compiler()(_periods_to_try(system, error, len(links)), {}).assembly.parts
         ranges = parts["pipes"].block.network.ranges
         movers = [name for name in ranges.outside_plugins if parts[name].gas.fixed or parts[name].gas.variable]
         if caveat := ranges.caveat(movers):

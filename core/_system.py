@@ -18,7 +18,7 @@ from gridgas.core._answer.result import Result
 from gridgas.core._memory import check_fits, too_large
 from gridgas.core._model.assembly import Assembly
 from gridgas.core._model.candidate import Hooks
-from gridgas.core._model.decisions import Decisions, hold
+from gridgas.core._model.decisions import Decisions, Selection, hold
 from gridgas.core._model.periods.horizon import Horizon
 from gridgas.core._model.plugin import Plugin, name_of
 from gridgas.core._model.problem import Problem
@@ -36,6 +36,8 @@ class System:
 
     _notes: tuple[str, ...] = ()  # What the reader of its files had to assume, for every result to repeat.
     _held: Decisions = {}  # noqa: RUF012  (never changed in place) What a plan has decided already.
+    _ahead: Selection = {}  # noqa: RUF012  (likewise) The variables that those decisions must cover.
+    _view: DcGrid | None = None  # The net, read once for many solves during which it cannot change.
 
     def __init__(
         self,
@@ -122,13 +124,13 @@ class System:
     def _compiler(self) -> Callable[[Horizon, Mapping[str, Any]], Problem]:
         if self.gas is not None:
             self.gas.check()
-        grid = None if self.grid is None else DcGrid(self.grid)
-        return partial(_compile, grid, self.gas, self._plugins, self._notes, self._held)
+        grid = None if self.grid is None else self._view or DcGrid(self.grid)
+        return partial(_compile, grid, self.gas, self._plugins, self._notes, self._held, self._ahead)
 
-    def _holding(self, decisions: Decisions) -> Self:
+    def _holding(self, decisions: Decisions, ahead: Selection) -> Self:
         """The same networks and plugins, with some variables fixed."""
         other = copy.copy(self)
-        other._held = decisions
+        other._held, other._ahead = decisions, ahead
         return other
 
     def _checked(self, settings: Settings) -> Problem:
@@ -165,6 +167,7 @@ def _compile(
     plugins: Mapping[str, Plugin],
     notes: tuple[str, ...],
     held: Decisions,
+    ahead: Selection,
     horizon: Horizon,
     states: Mapping[str, Any],
 ) -> Problem:
@@ -173,6 +176,6 @@ def _compile(
     with suppress(MemoryError), PauseGC():  # Building makes many objects and no garbage, so collecting only costs time.
         assembly = Assembly(grid, gas, horizon, plugins, states)
         assembly.notes[:0] = notes
-        hold(assembly, held)
+        hold(assembly, held, ahead)
         return Problem(assembly)
     raise too_large(len(horizon.index))

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from typing import Any
 
 import pandapower as pp
 import pandas as pd
 
-from gridgas._case.exact.net import read_net
+from gridgas._case.exact.net import empty_net, read_net
 from gridgas._case.file import Section
 from gridgas._case.sources import Sources
 from gridgas._spreadsheets.table import Table
@@ -91,7 +92,8 @@ def _buses(section: Section, sources: Sources) -> Any:
         raise section.error("", "names no grid. Give matpower, pandapower, or the tables buses, lines and units.")
     with section.blamed():
         base_mva = check_number(section.values.get("base_mva", 100.0), "base_mva", positive=True)
-    net = pp.create_empty_network(sn_mva=base_mva)
+    net = copy.deepcopy(empty_net())
+    net.sn_mva = base_mva
     table = sources.elements(section, "buses", ["bus"], ("name", "load_mw"))
     rows = _new_ids(table, "bus")
     pp.create_buses(net, len(rows), _KV, index=list(rows))

@@ -49,13 +49,25 @@ def selected(assembly: Assembly, selection: Selection) -> dict[Cell, Any]:
     return found
 
 
-def hold(assembly: Assembly, decisions: Decisions) -> None:
-    """Fix the variables at these values, before the blocks are compiled."""
-    scalars = selected(assembly, dict.fromkeys(cell.name for cell in decisions)) if decisions else {}
-    periods = assembly.horizon.index
+def hold(assembly: Assembly, decisions: Decisions, ahead: Selection) -> None:
+    """Fix all that `ahead` selects at these values, before the blocks are compiled."""
+    periods, window = assembly.horizon.whole, range(len(assembly.horizon.whole))[assembly.horizon.window]
+    scalars = {
+        cell if cell.period is None else cell._replace(period=window[cell.period]): scalar
+        for cell, scalar in (selected(assembly, ahead) if ahead else {}).items()
+    }
+    for cell in (cell for cell in scalars if cell not in decisions):
+        raise InputError(
+            f"This system has {cell.in_words(periods)}, which is decided ahead, but the plan has no value for it. "
+            "Give all systems the same elements, or make the plan with only the common ones listed in ahead."
+        )
     for cell, value in decisions.items():
+        if cell.period is not None and cell.period not in window:
+            continue
         if cell not in scalars:
             raise InputError(f"The plan holds {cell.in_words(periods)}, which this system lacks. Give it that element.")
+        if scalars[cell].is_integer() and abs(value - round(value)) > ROUNDING:
+            raise InfeasibleError(f"The plan holds {cell.in_words(periods)} at {value:g}, but here it must be whole.")
         low, high = bounds_of(scalars[cell])
         if abs((allowed := min(max(value, low), high)) - value) > ROUNDING * (1 + abs(value)):
             side = "max" if value > high else "min"

@@ -43,6 +43,13 @@ class Rows:
         self.tags.append(tag)
         return len(self.tags) - 1
 
+    def catch_up(self, source: Rows, places: list[int], first_column: int = 0) -> None:
+        """Copy the rows that are new in `source`. `places` says where each of its rows stands here, and is extended."""
+        for row in range(len(places), len(source)):
+            entries = slice(*source.matrix.indptr[row : row + 2])
+            columns, values = source.matrix.indices[entries] + first_column, source.matrix.data[entries]
+            places.append(self.add(columns, values, source.lower[row], source.upper[row]))
+
     def retire(self, row: int) -> None:
         self.lower[row], self.upper[row] = -np.inf, np.inf
         self.retired.append(row)
