@@ -1,4 +1,4 @@
-"""What else to say when a system has no schedule: whether switching would give one, or that nothing is proven."""
+"""What else to say when a system has no schedule: whether shedding or switching would give one, or that nothing is proven."""
 
 from __future__ import annotations
 
@@ -32,6 +32,18 @@ NODES, GAP = 200, 0.3  # A few switches too many do no harm in a hint.
 def advice(system: System, settings: Settings, error: InfeasibleError, seconds: float) -> list[str]:
     """Lines to add to the error. Raises `SolverError` in its place if it is no proof."""
     require_proof(system, error)
+    return _shedding(system, error) + _other_settings(system, settings, error, seconds)
+
+
+def _shedding(system: System, error: InfeasibleError) -> list[str]:
+    """Where an island lacks supply, and no limit of a unit or a line is offered in its place."""
+    table = error.explanation
+    short = table is not None and ((table["plugin"] == "power balance") & (table["side"] == "min")).any()
+    advised = short and "load_shedding" not in system.plugins
+    return ["Add the plugin LoadShedding(cost=...) to let that load go unserved."] if advised else []
+
+
+def _other_settings(system: System, settings: Settings, error: InfeasibleError, seconds: float) -> list[str]:
     if system.gas is None or not isinstance(system.plugins.get("pipes"), Pipes):
         return []
     links, lines = system.gas.links.values(), []

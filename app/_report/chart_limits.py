@@ -12,7 +12,7 @@ from gridgas._report.colours import AT_LIMIT, BLUE, BROKEN, FAINT, INK, NEAR, of
 from gridgas._views.availability import branch_limits_mw, link_limits
 from gridgas._views.stations import link_title
 
-MOST_NODES, MOST_TRACED, MOST_LINKS = 40, 5, 20
+MOST_NODES, MOST_TRACED, MOST_LINKS, FEW_LINKS = 40, 5, 20, 8
 WITHIN, CLOSE, AT, BEYOND, OUT = range(5)
 CLOSE_SHARE = 0.9
 _LOADING = {  # Each band of the congestion figure: the percentage at which it ends, and its colour.
@@ -116,13 +116,13 @@ def congestion(view: View) -> Spec | None:
     if (branches := result.networks.get("branches")) is not None:
         flow = view.of(result.line_flow_mw).to_numpy()
         share = loading(flow, *branch_limits_mw(result, view.rows))
-        for at in (chosen := _busiest(share))[:MOST_LINKS]:
+        for at in _worth_a_row(share, chosen := _busiest(share))[:MOST_LINKS]:
             names.append(view.title("line", branches.index[at]))
             shares.append(share[:, at])
         count += len(chosen)
     if (links := result.networks.get("gas_links")) is not None:
         share = loading(gas_table(view, "flow", links.index), *link_limits(result, view.rows))
-        for at in (chosen := _busiest(share))[: MOST_LINKS // 2]:
+        for at in _worth_a_row(share, chosen := _busiest(share))[: MOST_LINKS // 2]:
             names.append(link_title(result, links.index[at]))
             shares.append(share[:, at])
         count += len(chosen)
@@ -143,6 +143,12 @@ def _busiest(share: Any) -> list[int]:
     filled = np.nan_to_num(share)
     order = np.lexsort((-filled.mean(axis=0), -np.round(filled.max(axis=0), 3)))
     return [at for at in order.tolist() if not np.isnan(share[:, at]).all()]
+
+
+def _worth_a_row(share: Any, busiest: list[int]) -> list[int]:
+    """Beyond the first few, a link that never leaves the lowest band would only add a blank row."""
+    light = _LOADING["under 50%"][0] / 100
+    return [at for rank, at in enumerate(busiest) if rank < FEW_LINKS or np.nanmax(share[:, at]) >= light]
 
 
 def _tightest(view: View) -> tuple[pd.DataFrame, Any]:

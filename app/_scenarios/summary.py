@@ -11,7 +11,7 @@ import pandas as pd
 from gridgas._result import Result
 from gridgas._scenarios.record import Record
 from gridgas._views.catalogue import label_text
-from gridgas._views.numbers import figure, money
+from gridgas._views.numbers import at_most, figure, money
 from gridgas._views.printable import printable
 from gridgas._views.summary import MOST, _wrapped, shortfall_sentences
 from gridgas._views.topics.verdict import NOTHING_SHED, WITHIN_LIMITS, mode_sentences, security_sentences
@@ -80,6 +80,8 @@ def decision_sentences(plan: Record) -> list[str]:
         values = table.to_numpy(float).ravel()
         if not len(values := values[~np.isnan(values)]):
             lines.append(f"{name}: no values")
+        elif is_on_or_off(table) and isinstance(table, pd.DataFrame):
+            lines.append(f"{name}: {_who_is_on(table)}")
         elif is_on_or_off(table):
             lines.append(f"{name}: {values.sum():,.0f} of {len(values):,} values are 1, and the rest 0")
         elif len(values) == 1:
@@ -87,6 +89,14 @@ def decision_sentences(plan: Record) -> list[str]:
         else:
             lines.append(f"{name}: {len(values):,} values from {figure(values.min())} to {figure(values.max())}")
     return lines or ["nothing, so each scenario is solved with foresight"]
+
+
+def _who_is_on(table: pd.DataFrame) -> str:
+    """Such as "0, 3 on throughout; 2 off throughout"."""
+    always, never = (table.min() == 1).to_numpy(), (table.max() == 0).to_numpy()
+    groups = {"on throughout": always, "on for part of the time": ~always & ~never, "off throughout": never}
+    named = {state: at_most(MOST, list(map(label_text, table.columns[which]))) for state, which in groups.items()}
+    return "; ".join(f"{', '.join(labels)} {state}" for state, labels in named.items() if labels)
 
 
 def is_on_or_off(table: pd.Series | pd.DataFrame) -> bool:

@@ -167,7 +167,7 @@ def _gas(result: Result) -> list[str]:
 
 def compressor_sentences(result: Result) -> list[str]:
     lines = [
-        f"{work.Index}: {figure(work.mwh)} MWh of work on the gas, at up to {figure(work.mw)} MW "
+        f"compressor {work.Index}: {figure(work.mwh)} MWh of work on the gas, at up to {figure(work.mw)} MW "
         f"and a ratio of up to {work.ratio:.3f}"
         for work in compressor_work(result).itertuples()
     ]

@@ -212,6 +212,8 @@ def spans(positions: list[int], index: pd.Index) -> str:
     for _, group in groupby(enumerate(ordered), key=lambda pair: pair[1] - pair[0]):
         run = [at for _, at in group]
         ends = [f"{index[at]:%Y-%m-%d %H:%M}" if timed else str(index[at]) for at in sorted({run[0], run[-1]})]
+        if timed and len(ends) == 2 and index[run[0]].date() == index[run[-1]].date():
+            ends[1] = f"{index[run[-1]]:%H:%M}"
         runs.append((" to " if timed else "-").join(ends))
     most = 2 if timed else 6
     text = ", ".join(runs[:most]) + (f" and more, {len(ordered):,} periods in all" if len(runs) > most else "")

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import os
+import sys
 from collections.abc import Callable
-from importlib.metadata import entry_points
+from functools import lru_cache
+from importlib.metadata import EntryPoints, entry_points
 from typing import TypeVar
 
 from gridgas.core._model.plugin import Plugin
@@ -34,12 +37,12 @@ def register(name: str) -> Callable[[P], P]:
 
 def names() -> list[str]:
     """Every name that `lookup` knows, without importing the packages that publish them."""
-    return sorted({*_registered, *entry_points(group=GROUP).names})
+    return sorted({*_registered, *_published().names})
 
 
 def lookup(name: str) -> type[Plugin]:
     """The class registered or published under this name."""
-    published = {point.value: point for point in entry_points(group=GROUP, name=name)}
+    published = {point.value: point for point in _published().select(name=name)}
     for point in published.values():
         try:
             loaded = point.load()
@@ -52,3 +55,14 @@ def lookup(name: str) -> type[Plugin]:
     if name not in _registered:
         raise InputError(f"No plugin is registered as {name!r}. {suggest(name, names())} Or install its package.")
     return _registered[name]
+
+
+def _published() -> EntryPoints:
+    """Reading every package's metadata is slow, so it is done again only once a folder on the path has changed."""
+    folders = [os.path.abspath(folder) for folder in sys.path]
+    return _published_in(tuple((folder, os.stat(folder).st_mtime_ns) for folder in folders if os.path.exists(folder)))
+
+
+@lru_cache(maxsize=1)
+def _published_in(folders: tuple[tuple[str, int], ...]) -> EntryPoints:
+    return entry_points(group=GROUP)

@@ -1,6 +1,5 @@
 """Cases with a section [scenarios], from Python and from the command line."""
 
-import functools
 import re
 import warnings
 
@@ -13,7 +12,6 @@ from support.cases import GAS, write
 import gridgas as gg
 from gridgas._case.load import read_case
 from gridgas._cli.commands import main
-from gridgas.core._model import registry
 
 # In each of two hours: the unit costs 1,000 while it is on, and 10 for each of 20 to 100 MW. Shedding costs 100.
 # With the unit on, a calm day costs 4,000 and a windy one 2,400. With it off, they cost 20,000 and nothing.
@@ -43,14 +41,6 @@ probability = 0.9
 plugins.wind.forecast_mw = 150
 """
 ERRORS = '[scenarios.errors]\ntable = "errors.csv"\n'
-
-
-@pytest.fixture(autouse=True, scope="module")
-def no_new_packages():
-    """Each reading of a case would look through every installed package for plugins."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(registry, "entry_points", functools.cache(registry.entry_points))
-        yield
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import pytest
 from support.systems import grid, one_node
 
 import gridgas as gg
-from gridgas.plugins import GasToPower, Loads
+from gridgas.plugins import GasToPower, Loads, LoadShedding, Maintenance
 
 
 def test_a_network_that_is_set_later_counts_in_full():
@@ -21,3 +21,11 @@ def test_a_network_that_is_set_later_counts_in_full():
     assert fewer.plugins == alone.plugins
     with pytest.raises(gg.InputError, match="gas is a str"):
         system.gas = "belgian"
+
+
+def test_an_island_with_no_supply_points_to_shedding():
+    net = grid([{"max": 100, "bid": 10}], {1: 20, 2: 30}, [(1, 2, 0.1, 100)])
+    system = gg.System(net).add(Maintenance(branches={1: [0]}))
+    with pytest.raises(gg.InfeasibleError, match=r"(?s)30 MW under its minimum.*Add the plugin LoadShedding"):
+        system.solve()
+    assert system.add(LoadShedding(1000)).solve().total_cost == pytest.approx(20 * 10 + 30 * 1000)

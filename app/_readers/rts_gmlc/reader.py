@@ -37,7 +37,7 @@ BY_KIND = {
     "HYDRO": "Hydro units follow their published series, so their reservoirs in storage.csv are left out.",
     "CSP": "Concentrating solar power is a reservoir with no pump. Its minimum output, start-up energy, start and stop "
     "costs, part-load efficiency and inflow limit are left out.",
-    "STORAGE": "Storage loses all of its round trip on charging, and has no tail reservoir.",
+    "STORAGE": "The losses of storage all fall on charging, and it has no tail reservoir.",
     "SYNC_COND": "Synchronous condensers give no active power, and are left out.",
 }
 

@@ -39,7 +39,7 @@ def parties(result: Result, names: Names) -> list[Party]:
     for at, (plugin, kind, element) in enumerate(table[["plugin", "kind", "element"]].itertuples(False, None)):
         if plugin == "loads":  # What is left of it: fixed sgens, shunts and the like.
             fuel = fuels.get((kind, element), FIXED)
-            key = (fuel if fuel == FIXED else f"{fuel} units"), fuel
+            key = (fuel if fuel == FIXED else f"{fuel}, not dispatched"), fuel
         elif not kind:
             key = (names.title("", None, titles[plugin]),) * 2
         elif sizes[plugin, kind] <= MOST_APART and plugin in ("generators", "wells"):
