@@ -1,4 +1,4 @@
-"""What else to say when a system has no schedule: whether shedding or switching would give one, or that nothing is proven."""
+"""What else to say when a system has no schedule: what would give one, or that nothing is proven."""
 
 from __future__ import annotations
 
