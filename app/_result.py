@@ -11,6 +11,7 @@ from gridgas._views.fuels import by_fuel, supplies
 from gridgas._views.numbers import counted
 from gridgas._views.summary import summary
 from gridgas._views.topics.verdict import in_brief
+from gridgas._views.totals import weights_h
 from gridgas.core._answer import result as _result
 
 
@@ -30,7 +31,7 @@ class Result(_result.Result):
     @property
     def energy_mwh(self) -> pd.DataFrame:
         """Period by fuel, or else by kind of plugin: what each gives the grid, less what it takes."""
-        return by_fuel(supplies(self)) * self.step_h
+        return by_fuel(supplies(self)).mul(weights_h(self).to_numpy(), axis=0)
 
     def summary(self) -> str:
         """The page that `gridgas run` prints: the audit's verdict, costs, energy, gas, who pays and what binds."""

@@ -19,6 +19,7 @@ import pandas as pd
 from gridgas._report.colours import BLUE, FAINT, GREY, INK, SLATE, Palette, of_places
 from gridgas._views.catalogue import label_text
 from gridgas._views.names import names_in
+from gridgas._views.totals import is_weighted
 from gridgas.core._answer.result import Result
 from gridgas.core._model.labels import Names
 
@@ -82,9 +83,10 @@ class View:
     def axis(self, how: str = "mean") -> Spec:
         timed = isinstance(self.periods, pd.DatetimeIndex)
         title = f"time {self.periods[0]:%z}".replace(" +", ", UTC+").replace(" -", ", UTC-") if timed else "period"
-        title = title.strip() if timed else f"period of {self.result.step_h:g} h"
+        weighted, step_h = is_weighted(self.result), self.result.step_h  # Weighted periods may differ in length.
+        title = title.strip() if timed or weighted else f"period of {step_h:g} h"
         if self.block > 1:
-            title += f" ({how} of each {self.block * self.result.step_h:g} h)"
+            title += f" ({how} of each {f'{self.block} periods' if weighted else f'{self.block * step_h:g} h'})"
         ticks = {"tickvals": self.x} if len(self.periods) < 12 and not timed else {}
         return axis(title, showgrid=False, zeroline=False, type="date" if timed else "linear", **ticks)
 

@@ -10,6 +10,7 @@ import pandas as pd
 from gridgas._views.kinds import kinds
 from gridgas._views.names import names_in
 from gridgas._views.numbers import at_most
+from gridgas._views.totals import summed
 from gridgas.core._answer.result import Result
 from gridgas.core._model.labels import spans
 
@@ -41,7 +42,7 @@ def outage_sentences(result: Result, most: int) -> list[str]:
             if flags.any():
                 when = spans(np.flatnonzero(flags).tolist(), result.periods)
                 when = f"the periods that start {when}" if isinstance(result.periods, pd.DatetimeIndex) else when
-                lines.append(f"{names.title(word, label)}, for {flags.sum() * result.step_h:g} h: {when}")
+                lines.append(f"{names.title(word, label)}, for {summed(result, pd.Series(flags)):g} h: {when}")
     return at_most(most, lines)
 
 

@@ -13,7 +13,7 @@ from gridgas._views.catalogue import label_text
 from gridgas._views.fuels import by_fuel, supplies
 from gridgas._views.reserves import reserve_products
 from gridgas._views.topics.verdict import mode_sentences
-from gridgas._views.totals import gas_quantity, over_time, resources
+from gridgas._views.totals import gas_quantity, over_time, resources, summed, total_hours
 from gridgas.core._answer.result import GAS_BILL, Result
 from gridgas.networks._errors import InputError
 
@@ -83,7 +83,7 @@ def _verdict(result: Result) -> dict[str, Any]:
         "status": result.status,
         "gap": result.gap,
         "violations": len(result.violations),
-        "hours": _hours(result),
+        "hours": total_hours(result),
         "step_h": result.step_h,
     }
 
@@ -127,12 +127,8 @@ def _reserves(result: Result) -> dict[str, float]:
 def _fuels(result: Result) -> dict[str, float]:
     if "fuels" not in result.networks:
         return {}
-    mwh = by_fuel(supplies(result)).sum() * result.step_h
+    mwh = summed(result, by_fuel(supplies(result)))
     return {f"{_ENERGY}{fuel.casefold().replace(' ', '_')}_mwh": float(total) for fuel, total in mwh.items()}
-
-
-def _hours(result: Result) -> float:
-    return len(result.periods) * result.step_h
 
 
 def _pays_for_gas(result: Result) -> bool:
@@ -144,7 +140,7 @@ def _cautions(results: Mapping[Any, Result]) -> list[str]:
         return ", ".join(f"{name!r} {value}" for name, value in values.items())
 
     cautions = []
-    hours = {name: f"{_hours(result):g} h" for name, result in results.items()}
+    hours = {name: f"{total_hours(result):g} h" for name, result in results.items()}
     starts = {name: r.periods[0] for name, r in results.items() if isinstance(r.periods, pd.DatetimeIndex)}
     units = {name: result.units["quantity"] for name, result in results.items() if result.units}
     if len(set(hours.values())) > 1:

@@ -11,6 +11,7 @@ import pandas as pd
 from gridgas._views.availability import out_of_service
 from gridgas._views.kinds import kinds
 from gridgas._views.names import fuelled_units
+from gridgas._views.totals import summed
 from gridgas.core._answer.result import Result
 
 OTHER_UNITS, FIXED = "other units", "fixed injections"
@@ -43,7 +44,7 @@ def by_fuel(sources: pd.DataFrame) -> pd.DataFrame:
 def energy_given_and_taken(result: Result) -> tuple[pd.Series, pd.Series]:
     """MWh by fuel or kind, largest first, so that a store shows on both sides. Shed load is no supply."""
     mw = supplies(result).drop(columns="load_shedding", errors="ignore")
-    given, taken = (by_fuel(side.where(side > NOTHING_MW, 0.0)).sum() * result.step_h for side in (mw, -mw))
+    given, taken = (summed(result, by_fuel(side.where(side > NOTHING_MW, 0.0))) for side in (mw, -mw))
     return _largest_first(given), _largest_first(taken)
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from gridgas._views.kinds import kinds, of_kind
+from gridgas._views.totals import averaged, summed
 from gridgas.core._answer.result import Result
 
 NOTHING_MW = 1e-6  # The audit's tolerance, under which a shortfall is only rounding.
@@ -27,7 +28,7 @@ def reserve_products(result: Result) -> list[Product]:
     for name, kind in kinds(result).items():
         if kind == "reserve_product" and {"offered_mw", "price", "shortfall_mw"} <= set(tables := result[name]):
             held, price, short = tables["offered_mw"].sum(axis=1), tables["price"], tables["shortfall_mw"]
-            figures = held.mean(), price.mean(), price.max(), short.sum() * result.step_h, short.max()
+            figures = averaged(result, held), averaged(result, price), price.max(), summed(result, short), short.max()
             held_mw, mean, highest, mwh, worst = map(float, figures)
             products.append(Product(name, held_mw, mean, highest, mwh, worst, int((short > NOTHING_MW).sum())))
     return products

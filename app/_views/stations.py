@@ -10,6 +10,7 @@ import pandas as pd
 from gridgas._views.availability import out_of_service
 from gridgas._views.kinds import of_kind
 from gridgas._views.numbers import at_most
+from gridgas._views.totals import summed
 from gridgas.core._answer.result import Result
 from gridgas.core._model.labels import spans
 
@@ -60,7 +61,7 @@ def compressor_work(result: Result) -> pd.DataFrame:
     if "power_mw" not in tables or "ratio" not in tables:  # A result of an earlier release.
         return pd.DataFrame()
     power = tables["power_mw"]
-    work = pd.DataFrame({"mwh": power.sum() * result.step_h, "mw": power.max(), "ratio": tables["ratio"].max()})
+    work = pd.DataFrame({"mwh": summed(result, power), "mw": power.max(), "ratio": tables["ratio"].max()})
     return work[work["mw"] > NO_POWER_MW].sort_values("mwh", ascending=False, kind="stable")
 
 

@@ -20,7 +20,7 @@ from gridgas._views.topics import verdict
 from gridgas._views.topics.commitment import commitment_sentences
 from gridgas._views.topics.limits import UNITS, by_group, limit_sentences, priced_limits
 from gridgas._views.topics.settlement import headlines
-from gridgas._views.totals import gas_quantity, over_time, quantity_per_hour, resources
+from gridgas._views.totals import averaged, gas_quantity, over_time, quantity_per_hour, resources
 from gridgas.core._answer.result import Result
 from gridgas.core._model.labels import Names
 
@@ -125,7 +125,8 @@ def _energy(result: Result) -> list[str]:
 
 def reserve_sentences(result: Result) -> list[str]:
     spare = [
-        f"{direction} spinning reserve: at least {figure(mw.min())} MW, and {figure(mw.mean())} MW on average"
+        f"{direction} spinning reserve: at least {figure(mw.min())} MW, "
+        f"and {figure(averaged(result, mw))} MW on average"
         for direction, mw in spare_mw(result).items()
     ]
     lines = [
@@ -184,7 +185,7 @@ def _co2(result: Result) -> list[str]:
 def _others(result: Result) -> list[str]:
     placed = _PLACED | {f"{resource}_{part}_mw" for resource in resources(result) for part in _RESOURCE_PARTS}
     names = [name for name in result.totals if name not in placed]
-    lines = [_line(name, figure(result.totals[name].mean()), "on average") for name in names[:MOST]]
+    lines = [_line(name, figure(averaged(result, result.totals[name])), "on average") for name in names[:MOST]]
     return lines + [f"  and {len(names) - MOST} more, in result.totals"] * (len(names) > MOST)
 
 

@@ -51,12 +51,12 @@ class Binding:
     def units(self) -> tuple[Vector, pd.Series]:
         """For each limit: the factor from a price in the program's units to one in the user's, and what that is per."""
         assembly, table = self._problem.assembly, self.table
-        step_h, gas = assembly.horizon.step_h, assembly.gas
+        hours, gas = self._hours(), assembly.gas
         rates = {gas.flow_unit: (gas.quantity_unit, gas.quantity_per_hour)} if gas else {}
         factor, per, timed = np.ones(len(table)), table["unit"].copy(), table["period"].notna()
         for rate, (amount, per_hour) in (rates | {"MW": ("MWh", 1.0)}).items():
             at = (timed & (table["unit"] == rate)).to_numpy(bool)
-            factor[at], per[at] = 1 / (step_h * per_hour), amount
+            factor[at], per[at] = 1 / (hours[at] * per_hour), amount
         for position, tag in enumerate(self._shown[0]):
             if (about := tag.family.description) and about.display:
                 display = about.display[tag.key] if isinstance(about.display, Mapping) else about.display
@@ -64,6 +64,19 @@ class Binding:
                 step = STEP * (abs(value) or 1.0)
                 factor[position] *= 2 * step / (abs(display(value + step) - display(value - step)) or math.nan)
         return factor, per
+
+    @property
+    def uncounted(self) -> Mask:
+        """The limits in periods that count for no hours, where one on power or flow has no price."""
+        return np.isnan(self._hours())
+
+    def _hours(self) -> Vector:
+        """What each limit's period counts for."""
+        weights, step_h = self._problem.assembly.weights, self._problem.assembly.horizon.step_h
+        if weights.stated is None:
+            return np.full(len(self.table), step_h)
+        periods = (tag.family.locate(tag.key)[1] for tag in self._shown[0])
+        return np.array([step_h if t is None else weights.priced_hours[t] for t in periods], float)
 
     def _reached(self, x: Vector) -> tuple[Indices, Vector, Vector]:
         """Each place that is at a limit and is no law, its side, which is 1 for a maximum, and the limit."""

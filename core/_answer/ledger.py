@@ -64,8 +64,9 @@ class Ledger:
         self.power, self.gas = self._trades("power"), self._trades("gas")
         self.costs, self.payments = self._costs(costs), np.zeros((len(self.parties), self._periods))
         for payer, payee, per_hour in paid:
-            self.payments[payer] -= hooks.problem.assembly.horizon.step_h * per_hour
-            self.payments[payee] += hooks.problem.assembly.horizon.step_h * per_hour
+            money = hooks.problem.assembly.weights.of_amounts(per_hour)
+            self.payments[payer] -= money
+            self.payments[payee] += money
 
     @property
     def committed(self) -> Mask:
@@ -231,8 +232,8 @@ class Ledger:
                 if entries.nnz:
                     found += self._summed(owner[entries.col], entries.row, entries.data * values[entries.col], count)
         for name, party, per_hour in self._fixed_costs:
-            found[party] += problem.assembly.horizon.step_h * per_hour
-            found[self._plugin(name)] -= problem.assembly.horizon.step_h * per_hour
+            found[party] += problem.assembly.weights.hours * per_hour
+            found[self._plugin(name)] -= problem.assembly.weights.hours * per_hour
         return np.where(np.abs(found) > ROUNDING * sizes, found, 0.0)
 
     def _summed(self, rows: Indices, periods: Indices, values: Vector, count: int) -> Vector:

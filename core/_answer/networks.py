@@ -51,6 +51,8 @@ def network_tables(assembly: Assembly) -> dict[str, pd.DataFrame]:
         )
         drives = [getattr(link, "bus", None) for link in gas.links.values()]
         tables["gas_links"]["bus"] = pd.Series(drives, tables["gas_links"].index, object)
+    if (hours := assembly.weights.stated) is not None:  # For the whole study, even in a rolling window.
+        tables["weights"] = pd.DataFrame({"hours": hours}, assembly.horizon.whole)
     sites = {name: site for name, plugin in assembly.plugins.items() if (site := _site(plugin, assembly)) != [None] * 3}
     tables["sites"] = pd.DataFrame(list(sites.values()), labels(sites, "plugin"), ["bus", "unit", "node"], object)
     kinds = [_kind(plugin) for plugin in assembly.plugins.values()]

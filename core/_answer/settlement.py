@@ -21,15 +21,15 @@ def settle(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The settlement, and the congestion rent by period. Prices are by place and period."""
     problem, assembly, ledger = hooks.problem, hooks.problem.assembly, Ledger(hooks, x)
-    step_h, parties, count = assembly.horizon.step_h, list(ledger.parties), len(ledger.parties)
-    per_flow = step_h * (assembly.gas.quantity_per_hour if assembly.gas else 1.0)
-    energy, for_power, on_grid = _traded(ledger.power, power_price, step_h, count)
+    hours, parties, count = assembly.weights.hours, list(ledger.parties), len(ledger.parties)
+    per_flow = hours * (assembly.gas.quantity_per_hour if assembly.gas else 1.0)
+    energy, for_power, on_grid = _traded(ledger.power, power_price, hours, count)
     gas, for_gas, on_gas = _traded(ledger.gas, gas_price, per_flow, count)
 
     # What a link earns on its own network is that network's rent. The grid's branches keep what the buses pay in all.
     is_link = np.isin(np.arange(count), list(ledger.links))
     power_link, gas_link = is_link & ~on_gas, is_link & on_gas
-    on_branches = -step_h * np.nansum(power_price * problem.bus_injection(x).reshape(power_price.shape), axis=0)
+    on_branches = -hours * np.nansum(power_price * problem.bus_injection(x).reshape(power_price.shape), axis=0)
     rent = {"power": on_branches + for_power[power_link].sum(axis=0), "gas": for_gas[gas_link].sum(axis=0)}
     for_power[power_link], for_gas[gas_link] = 0.0, 0.0
 
@@ -81,7 +81,7 @@ def _with_profit(table: pd.DataFrame) -> pd.DataFrame:
     return table[[*order, *(name for name in table if name not in order)]]
 
 
-def _traded(trades: Trades, prices: Vector, per_period: float, count: int) -> tuple[Vector, Vector, Mask]:
+def _traded(trades: Trades, prices: Vector, per_period: Vector, count: int) -> tuple[Vector, Vector, Mask]:
     """By party and period, the net amount that it gives a network and what that earns; and who is on the network."""
     amounts, adding = per_period * trades.amounts, _adding(trades.parties, count)
     earned = amounts * prices[trades.places]

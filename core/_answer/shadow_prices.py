@@ -69,7 +69,11 @@ class Pricing:
         factor, per = limits.units()
         rounding = 10 * PROVEN * np.abs(np.nan_to_num(prices.least, neginf=0)).max(initial=1)
         missing = np.isnan(prices.least * factor)
-        troubles = {MISSING: missing, INCOMPLETE: ~prices.complete & ~missing, HARMFUL: prices.least < -rounding}
+        troubles = {
+            MISSING: missing & ~limits.uncounted,
+            INCOMPLETE: ~prices.complete & ~missing,
+            HARMFUL: prices.least < -rounding,
+        }
         self._notes += [note for note, where in troubles.items() if where.any()]
         most = np.where(prices.most < -rounding, prices.most, np.maximum(prices.most, 0))
         return limits.table.assign(

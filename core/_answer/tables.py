@@ -44,7 +44,9 @@ def tabulate(hooks: Hooks, outcome: Outcome, settings: Settings, effort: Effort)
     gas_cost = float(costs[gas_costs].to_numpy().sum())
     gap = math.inf if problem.approximate else outcome.gap
     nodes = labels(gas.nodes if gas else (), "node")
-    per_quantity = gas_duals / (assembly.horizon.step_h * (gas.quantity_per_hour if gas else 1))
+    per_quantity = gas_duals / np.tile(
+        assembly.weights.priced_hours * (gas.quantity_per_hour if gas else 1), len(nodes)
+    )
     buses = grid.buses if grid else labels((), "bus")
     totals = {
         key: [sum(map(value_of, by_period.get(t, ())), 0.0) for t in assembly.periods]
@@ -92,12 +94,12 @@ def _power_prices(problem: Problem, duals: Vector) -> tuple[Vector, Vector]:
     if grid is None:
         return np.zeros((0, problem.periods)), np.zeros((0, problem.periods))
     rows = problem.power_balance.ravel()
-    energy, step_h = _where_traded(problem, rows, duals[rows]), problem.assembly.horizon.step_h
+    energy, hours = _where_traded(problem, rows, duals[rows]), problem.assembly.weights.priced_hours
     congestion = np.where(np.isnan(energy), math.nan, 0.0)
     for row, t, weights in problem.weighted_rows:
         if row < len(duals) and duals[row]:
             congestion[:, t] += duals[row] * weights
-    return energy / step_h, congestion / step_h
+    return energy / hours, congestion / hours
 
 
 def _gas_duals(problem: Problem, duals: Vector, settings: Settings) -> Vector:

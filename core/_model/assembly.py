@@ -17,6 +17,7 @@ from gridgas.core._model.model import Model
 from gridgas.core._model.nonlinear.relations import Relations
 from gridgas.core._model.periods.availability import Availability
 from gridgas.core._model.periods.horizon import Horizon
+from gridgas.core._model.periods.weights import Weights
 from gridgas.core._model.plugin import Plugin, blaming
 from gridgas.networks import DcGrid, GasNetwork
 from gridgas.networks._checks import Vector
@@ -102,6 +103,7 @@ class Assembly:
         self._bound_probes: dict[tuple[int, int], Any] = {}
         self._built: set[str] = set()
         self._building: list[str] = []
+        self.weights = Weights(horizon)
         self.availability, self.stating_availability = Availability(grid, horizon), True
         for name, part in self.parts.items():
             with blaming(name):
@@ -112,6 +114,7 @@ class Assembly:
             self.build(name)
         for placeholder, terms in self._sums:
             placeholder.set_value(pyo.quicksum(terms()))
+        self.notes += self.weights.notes()
         if grid is not None:
             self.notes += [*grid.notes, *self._cut_off_notes(grid)]
 

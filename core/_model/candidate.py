@@ -116,13 +116,16 @@ class Candidate:
     def dual(self, constraint: Any) -> float:
         """In `audit`, the change in cost for each unit by which a constraint's bound rises, with integers held.
 
-        It is the cost of the constraint's own level or, in mode "combined", of both.
+        It is the cost of the constraint's own level or, in mode "combined", of both. Where periods are weighed, a
+        constraint that is indexed by period is priced as if its period counted for `step_h`.
         """
         hooks = self._hooks
         if hooks.duals is None:
             raise InputError("duals are known only once the solve is over. Ask for them in audit.")
         row = hooks.problem.row_of(constraint)
-        return float(hooks.duals[hooks.problem.program.rows.tags[row].family.follower][row]) + 0.0
+        family, key, _ = hooks.problem.program.rows.tags[row]
+        dual = float(hooks.duals[family.follower][row]) + 0.0
+        return hooks.problem.assembly.weights.per_step(dual, family.locate(key)[1])
 
     def reached(self, variable: Any, side: str, limit: float, moving: Iterable[tuple[Any, float]]) -> None:
         """In `audit`, list a variable in `result.binding`, at a "min" or "max" that rows hold in place of a bound.

@@ -82,6 +82,12 @@ class Model:
         return hours_by_day(self._assembly.horizon)
 
     @property
+    def weights_h(self) -> list[float]:
+        """The hours that each period counts for in costs, prices and sums: `step_h`, unless a plugin weighs them."""
+        self._settled("weights_h")
+        return list(self._assembly.weights.hours.tolist())
+
+    @property
     def elapsed(self) -> tuple[float, float]:
         """The shares of the study that have passed at the start and end of these periods: (0, 1) unless rolling."""
         horizon = self._assembly.horizon
@@ -136,6 +142,10 @@ class Model:
     def rate_branch(self, branch: BranchLabel, rating_mw: Profile) -> None:
         """In `set_availability`, replace a branch's rating. Where several plugins do, the lowest holds."""
         self._stated("rate_branch", "branch", branch).limit("rating_mw", "branch", branch, rating_mw)
+
+    def weigh_periods(self, hours: Profile) -> None:
+        """In `set_availability`, give `weights_h` for the whole study. Each period still lasts `step_h`."""
+        self._stating("weigh_periods").weights.state(self._part.name, hours)
 
     def in_service(self, kind: str, element: Hashable) -> list[bool]:
         """For each period, False if a plugin has taken this element out."""
@@ -334,11 +344,15 @@ class Model:
             raise InputError(f"{field} has {len(amounts)} values. Give one number, or one for each of model.periods.")
         return [float(amount) for amount in amounts]
 
-    def _stated(self, method: str, kind: str, element: Hashable) -> Availability:
+    def _stating(self, method: str) -> Assembly:
         if not self._assembly.stating_availability:
             raise InputError(f"{method} comes too late, since plugins are built by then. Call it in set_availability.")
+        return self._assembly
+
+    def _stated(self, method: str, kind: str, element: Hashable) -> Availability:
+        availability = self._stating(method).availability
         self._check_exists(kind, element)
-        return self._assembly.availability
+        return availability
 
     def _settled(self, method: str) -> Availability:
         if self._assembly.stating_availability:

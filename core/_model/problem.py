@@ -311,8 +311,9 @@ class Problem:
                             "Only positive multiples of one variable squared are solved; give a sum its own variable."
                         )
                 squared.add(t, self.columns(first for first, _ in form.quadratic_vars), form.quadratic_coefs)
-        step_h, shape = self.assembly.horizon.step_h, (self.periods, self.width)
-        return Affine(step_h * linear.matrix(*shape), step_h * constant), step_h * squared.matrix(*shape)
+        weights = self.assembly.weights
+        on_linear, on_squared = (weights.of_rows(each.matrix(self.periods, self.width)) for each in (linear, squared))
+        return Affine(on_linear, weights.hours * constant), on_squared
 
     def _objective(self, follower: bool) -> Objective:
         total = Objective.of(np.zeros(self.width))

@@ -211,7 +211,9 @@ class Conditions:
             trade = problem.leader_gas
             trading = problem.gas_balance[(np.diff(trade.matrix.indptr) > 0) | (trade.constant != 0)]
             at = np.isin(self._equal.origin, trading)
-            per_price = problem.assembly.horizon.step_h * gas.quantity_per_hour / (self._equal_scale[at] * self._money)
+            periods = (self._equal.origin[at] - problem.gas_balance[:1].sum()) % problem.periods
+            hours = problem.assembly.weights.hours[periods]
+            per_price = hours * gas.quantity_per_hour / (self._equal_scale[at] * self._money)
             for bounds, price in ((floor, settings.price_floor), (cap, settings.price_cap)):
                 if price is not None:
                     bounds[at] = price * per_price

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from gridgas._views.kinds import of_kind
 from gridgas._views.names import names_in
 from gridgas._views.numbers import at_most, counted, figure
-from gridgas._views.totals import gas_quantity, over_time
+from gridgas._views.totals import gas_quantity, is_weighted, over_time, total_hours
 from gridgas.core._answer.result import Result
 
 WITHIN_LIMITS = "Within limits: the audit found none broken"
@@ -115,9 +115,8 @@ def mode_sentences(result: Result) -> list[str]:
 def method_sentences(result: Result) -> list[str]:
     mode = _mode(result)
     route = f"mode {mode}" + (f", route {result.method}" if result.method != mode else "")
-    lines = [
-        f"Solved {counted(len(result.periods), 'period')} of {result.step_h:g} h in {result.seconds:.1f} s: {route}."
-    ]
+    length = f", weighted to {total_hours(result):g} h in all," if is_weighted(result) else f" of {result.step_h:g} h"
+    lines = [f"Solved {counted(len(result.periods), 'period')}{length} in {result.seconds:.1f} s: {route}."]
     if (check := result.follower_check) and any(tables.level == "follower" for tables in result.plugins.values()):
         if math.isclose(check.returned, check.alone, rel_tol=1e-5, abs_tol=1e-6):
             text = f"passed. Solved alone, {_follower(result)} has the same cost."
