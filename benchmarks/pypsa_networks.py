@@ -98,7 +98,6 @@ class Seeded(Batch):
         for column in weightings:
             scaled = step * (1 if column == "stores" else 30)
             weightings[column] = {"even": step, "scaled": scaled, "uneven": uneven, "apart": self.varying(0.5, 4)}[kind]
-        weightings["objective"] = weightings["objective"].iloc[0]  # The reader refuses one that varies.
 
     def add_grid(self):
         self.n.add("Carrier", list(FUELS), co2_emissions=list(FUELS.values()))

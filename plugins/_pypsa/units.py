@@ -7,7 +7,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from gridgas.core import Model, Plugin, Profile, UnitLabel, register
+from gridgas.core import InputError, Model, Plugin, Profile, UnitLabel, register
 from gridgas.plugins._fields import idle_units, index_set, numbers, profiles
 from gridgas.plugins._units import running
 
@@ -19,7 +19,7 @@ class PypsaUnits(Plugin):
 
         ramp_up      p[t] - p[t-1] <= ramp_up_mw * on[t-1] + startup_mw * (on[t] - on[t-1])
         ramp_down    p[t-1] - p[t] <= ramp_down_mw * on[t] + shutdown_mw * (on[t-1] - on[t])
-        cost         quadratic_cost * p^2 + standby_cost * on, and startup_cost or shutdown_cost for each switch
+        cost         quadratic_cost * p^2 + standby_cost * on, and startup_cost or shutdown_cost once for each switch
 
     Each row holds at both kinds of switch, so a unit stops only from startup_mw - ramp_up_mw or above, and starts only
     to shutdown_mw - ramp_down_mw or above. The state before the first period is that of `Generators` and `Commitment`,
@@ -58,8 +58,8 @@ class PypsaUnits(Plugin):
                 model.add_cost(t, costs[t] * running(model, label, t))
         for field, switch in (("startup_cost", "start"), ("shutdown_cost", "stop")):
             for label, costs in self._by_unit(model, field).items():
-                for t in model.periods if _is_committed(model, label) else ():
-                    model.add_cost(t, costs[t] / model.step_h * model.block("commitment").component(switch)[label, t])
+                if _is_committed(model, label):
+                    _charge_once(model, field, label, costs, model.block("commitment").component(switch))
 
     def carry(self, block: Any, model: Model, t: int) -> None:
         """`Generators` and `Commitment` carry all that the ramps need."""
@@ -85,6 +85,17 @@ class PypsaUnits(Plugin):
             label: model.series(profile, f"{field} of unit {label!r}", minimum=minimum, infinite=infinite)
             for label, profile in given.items()
         }
+
+
+def _charge_once(model: Model, field: str, label: Any, costs: list[float], switches: Any) -> None:
+    """Each switch costs so much, whatever its period counts for."""
+    for t, hours in enumerate(model.weights_h):
+        if costs[t] and not hours:
+            raise InputError(
+                f"{field} of unit {label!r} is {costs[t]:g} in period {model.times[t]}, which counts for 0 hours and "
+                "so can have no cost. Give that snapshot a small objective weighting, or a cost of 0."
+            )
+        model.add_cost(t, costs[t] / (hours or 1.0) * switches[label, t])
 
 
 def _is_committed(model: Model, label: Any) -> bool:

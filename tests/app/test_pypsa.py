@@ -1,11 +1,13 @@
 import json
+import math
+import re
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import gridgas as gg
-from gridgas.plugins import Maintenance
+from gridgas.plugins import Battery, Emissions, GasToPower, Maintenance, ReserveProduct
 from gridgas.testing import check_plugin
 
 EXPORTED = Path(__file__).resolve().parents[1] / "fixtures" / "pypsa"
@@ -63,7 +65,7 @@ def test_six_buses(shared):
 
 @pytest.mark.parametrize("name", sorted(folder.name for folder in EXPORTED.iterdir()))
 def test_networks_that_pypsa_exported_and_solved(name):
-    """Seeds of benchmarks/pypsa_networks.py."""
+    """Seeds of benchmarks/pypsa_networks.py, and a day in four segments of unequal length."""
     assert cost(gg.read_pypsa(EXPORTED / name)) == json.loads((EXPORTED / name / "answer.json").read_text())["cost"]
 
 
@@ -136,6 +138,106 @@ def test_each_weighting_has_its_own_job(read):
     assert result.total_cost == pytest.approx(5 * (30 * 10 + 68 * 50))
     assert result.power_price.loc[1, 0] == pytest.approx(50)
     assert "Every period lasts 5 h" in result.notes[0]
+
+
+def test_a_store_and_a_limit_go_to_the_snapshot_that_counts_most(read):
+    """4 MWh in the store last 2 h, and e_sum_max allows 30 MW for 4 h."""
+    stores = "name,bus,e_nom,e_initial\ntank,a,4,4"
+    result = read((100, 100), ["1,1,1", "5,2,4"], generators=beside_dear(e_sum_max=120), stores=stores).solve()
+    assert result.total_cost == pytest.approx(5000 + 5 * (30 * 10 + 68 * 50))
+    assert result.power_price[0].tolist() == pytest.approx([50, 50])
+    assert "The result's sums follow the weighting 'objective'" in result.notes[0]
+
+
+def test_segments_have_pypsas_prices_and_sums(tmp_path):
+    """The revenues are those of PyPSA's statistics."""
+    folder = EXPORTED / "segments-solved"
+    gg.read_pypsa(folder).solve().save(tmp_path)
+    result, hours = gg.load_result(tmp_path), pd.Series([6, 2, 9, 7])
+    price, output, on_lines = (
+        pd.read_csv(folder / f"{name}.csv", index_col=0)
+        for name in ("buses-marginal_price", "generators-p", "lines-mu_upper")
+    )
+    assert result.power_price.to_numpy() == pytest.approx(price.to_numpy())
+    line, cap = (result.binding.query(f"plugin == '{name}'") for name in ("line_limits", "emissions"))
+    assert line["shadow_price"].tolist() == pytest.approx((-on_lines["ac"] / hours)[[1, 2]].tolist())
+    assert cap["shadow_price"].tolist() == pytest.approx([55.555556])
+    revenue = result.settlement.groupby("plugin")["revenue"].sum()
+    assert revenue.to_dict() == pytest.approx({"generators": 264_495.80247, "loads": -338_820, "pump": 4244.19753})
+    assert result.congestion_rent["power"].sum() == pytest.approx(70_080)
+    assert result.settlement["cost"].sum() == pytest.approx(result.total_cost)
+    assert result.energy_mwh["coal"].tolist() == pytest.approx((output["coal"] * hours).tolist())
+    sums = gg.compare({"day": result}).loc["day", ["hours", "load_mwh", "co2_net_t", "energy_gas_mwh"]]
+    assert sums.tolist() == pytest.approx([24, 3590, 2150, 1986.54321])
+    for page in (result.summary(), (tmp_path / "report.html").read_text("utf-8")):
+        assert "weighted to 24 h in all" in page
+    assert re.search(r"coal +1,594\.\d+ MWh.*emitted, before any credit +2,150\.0+ t", result.summary(), re.DOTALL)
+
+
+def test_reserve_is_priced_and_paid_by_the_hour(read):
+    """Only the cheap unit may offer, so each MW costs 50 - 10 once it is fully used. The last period has no weight."""
+    system = read((50, 150, 150), ["3,1,3", "7,1,7", "0,1,0"], generators=beside_dear(sign=1))
+    result = system.add(ReserveProduct("spin", 20, units=[0], bid=2)).solve(window=2)
+    assert result.total_cost == pytest.approx(3 * (500 + 40) + 7 * (800 + 3500 + 40))
+    assert result["spin"]["price"].tolist() == pytest.approx([2, 42, math.nan], nan_ok=True)
+    assert result.power_price[0].tolist() == pytest.approx([10, 50, math.nan], nan_ok=True)
+    assert result.settlement.query("kind == 'unit'")["other_revenue"].sum() == pytest.approx(20 * (3 * 2 + 7 * 42))
+    assert result.settlement["revenue"].sum(skipna=False) == pytest.approx(0, abs=1e-6)
+    assert "at a mean price of 30.00" in result.summary()
+    assert ["count for 0 hours" in note for note in result.notes] == [False, True]
+
+
+def test_a_start_is_paid_once_whatever_its_weighting(read):
+    unit = beside_dear(committable=True, p_min_pu=0.5, start_up_cost=700, shut_down_cost=90, stand_by_cost=5)
+    system = read((0, 60), ["2,2,2", "9,9,9"], generators=unit)
+    assert cost(system) == 90 + 700 + 9 * 605
+    with pytest.raises(gg.InputError, match=r"'commitment' has a cost for each start.*accept=\['commitment'\]"):
+        system.replace("commitment", startup_cost=1).check()
+    with pytest.raises(gg.InputError, match=r"startup_cost of unit 0 is 700 in period 0, which counts for 0 hours"):
+        system.replace("pypsa_weightings", hours=[0, 9]).check()
+
+
+def test_an_added_cap_counts_the_weights_across_windows(read):
+    """Nothing counts in the first period, and 450 t allow 450 MWh of the cheap unit in the others."""
+    system = read((100,) * 3, ["0,1,0", "2,2,2", "8,8,8"], generators=beside_dear(sign=1))
+    system.add(Emissions({0: 1, 1: 0}, cap_t=450))
+    assert [cost(system), cost(system, window=1)] == [50_000 - 40 * 450] * 2
+
+
+def with_gas(system, **fields):
+    system.gas = gg.GasNetwork(flow_unit="MW", pressure_unit="bar")
+    system.gas.add_node("hub", p_fixed=50)
+    system.gas.add_well("cheap", "hub", price=5, max_flow=100)
+    return system.add(GasToPower("fuel", unit=0, node="hub", efficiency=0.5, **fields))
+
+
+def test_gas_is_priced_by_the_hour(read):
+    """The unit would burn 60 and 160 MW, but a cap of 6 on the price keeps the dear well shut."""
+    system = with_gas(read((30, 80), ["3,3,3", "7,7,7"], generators=beside_dear(sign=1)))
+    system.gas.add_well("dear", "hub", price=8)
+    free, capped = system.solve("combined"), system.solve("nodal_pricing", price_cap=6)
+    assert free.gas_price["hub"].tolist() == pytest.approx([5, 8])
+    bills = [result.settlement["fuel_bill"].sum() for result in (free, capped)]
+    assert bills == pytest.approx([3 * 60 * 5 + 7 * 160 * 8, 3 * 60 * 5 + 7 * 100 * 5])
+
+
+def test_what_has_no_one_meaning_under_weights_is_refused(read):
+    class Own(gg.Plugin):
+        def build(self, block, model):
+            pass
+
+    segments = read((100, 100), ["3,3,3", "7,7,7"])
+    with pytest.raises(gg.InputError, match="'b' counts period 1 for 8 h, but scenario 'a' counts it for 7 h"):
+        gg.Scenarios({"a": segments, "b": segments.replace("pypsa_weightings", hours=[3, 8])}, ahead=[])
+    for system, words in (
+        (segments.copy().add(Own()), "plugin 'own' is from outside gridgas, so it may depend"),
+        (with_gas(segments.copy(), max_per_day=9), "max_per_day of plugin 'fuel' depends"),
+        (segments.add(Battery("cell", 0, max_mw=10, capacity_mwh=10)), "plugin 'cell' depends"),
+    ):
+        with pytest.raises(gg.InputError, match=f"{words} on how long a period lasts.*accept="):
+            system.check()
+    # It takes 10 MWh in an hour that occurs 3 times, and gives them in one that occurs 7 times.
+    assert cost(segments.replace("pypsa_weightings", accept=["cell"])) == 50_000 - 4 * 10 * 50
 
 
 def test_ramps_count_snapshots(read):
@@ -275,7 +377,6 @@ def test_a_folder_of_one_bus_and_one_store(read):
         ({"snapshots": ",period,timestep\n0,2030,0"}, "investment periods"),
         ({"weights": ["-1,1,1"]}, "weighting 'objective'"),
         ({"weights": ["0,1,1"]}, "'objective' is 0"),
-        ({"load": (1, 1), "weights": ["1,1,1", "5,1,1"]}, "is 1 for the snapshot 0, but 5 for 1.*equal weighting"),
         ({"loads__p_set": "Exported today\n,town\n0,100"}, "has no names in its first line"),
         ({"loads__p_set": "town\n100"}, "has no names in its first line"),
         ({"loads__p_set": ""}, "loads-p_set.csv is empty"),

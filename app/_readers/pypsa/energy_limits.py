@@ -46,7 +46,7 @@ def generator_limits(network: Network) -> Iterator[Plugin]:
         unit.require(low <= high and low < math.inf and high > -math.inf, "e_sum_min", "Give less than e_sum_max.")
         if ends := {end: mwh for end, mwh in (("minimum", low), ("maximum", high)) if math.isfinite(mwh)}:
             name = network.plugin_name(replace(unit, name=f"{unit.name} e_sum"))
-            yield PypsaEnergyLimit(name, {unit.row: _rate(unit, 1.0, network)}, None, **ends)
+            yield PypsaEnergyLimit(name, _weighted({unit.row: 1 / unit.number("sign")}, network), None, **ends)
 
 
 def global_constraints(net: Any, network: Network, storage: list[tuple[str, Stored]]) -> list[Plugin]:
@@ -65,11 +65,11 @@ def global_constraints(net: Any, network: Network, storage: list[tuple[str, Stor
             continue  # PyPSA too leaves out a constraint that has no terms, whatever its constant.
         constraint.require(math.isfinite(constant), "constant", "Give a finite number.")
         is_first = not any(isinstance(plugin, plugins.Emissions) for plugin in found)
-        if is_first and sense == "<=" and not stores and _are_co2_rates(net, constraint, units):
+        if is_first and sense == "<=" and not stores and _are_co2_rates(net, network, constraint, units):
             found.append(plugins.Emissions(cap_t=constant))
         else:
-            ends = dict.fromkeys(SENSES[sense], constant)
-            found.append(PypsaEnergyLimit(network.plugin_name(constraint), units or None, stores or None, **ends))
+            name, ends = network.plugin_name(constraint), dict.fromkeys(SENSES[sense], constant)
+            found.append(PypsaEnergyLimit(name, _weighted(units, network) or None, stores or None, **ends))
     return found
 
 
@@ -86,23 +86,24 @@ def _carrier_rates(constraint: Element, network: Network) -> dict[str, float]:
 
 
 def _unit_rates(constraint: Element, network: Network, by_carrier: dict[str, float]) -> dict[Any, Varying]:
-    """A limit on primary energy counts the fuel, and an operational limit the output."""
+    """Per MWh injected. A limit on primary energy counts the fuel, and an operational limit the output."""
     rates = {}
     for unit in (unit for unit in network["generators"] if unit.text("carrier") in by_carrier):
         efficiency = unit.varying("efficiency") if constraint.text("type") == "primary_energy" else 1.0
         unit.require(efficiency != 0, "efficiency", f"The limit {constraint.name!r} divides by it. Give another.")
-        rates[unit.row] = _rate(unit, by_carrier[unit.text("carrier")] / efficiency, network)
+        rates[unit.row] = collapsed(by_carrier[unit.text("carrier")] / efficiency / unit.number("sign"))
     return rates
 
 
-def _rate(unit: Element, per_mwh: Varying, network: Network) -> Varying:
-    """For each MWh that the unit injects."""
-    return collapsed(per_mwh * network.snapshots.energy_scale / unit.number("sign"))
+def _weighted(rates: dict[Any, Varying], network: Network) -> dict[Any, Varying]:
+    return {row: collapsed(rate * network.snapshots.energy_scale) for row, rate in rates.items()}
 
 
-def _are_co2_rates(net: Any, constraint: Element, rates: dict[Any, Varying]) -> bool:
+def _are_co2_rates(net: Any, network: Network, constraint: Element, rates: dict[Any, Varying]) -> bool:
     """Whether `Emissions` would count just what the constraint does."""
     if "co2_t_per_mwh" not in net.gen or constraint.text("carrier_attribute") != "co2_emissions":
+        return False
+    if not np.allclose(network.snapshots.generators, network.snapshots.objective, rtol=1e-12, atol=0):
         return False
     if any(map(varies, rates.values())) or least(net.gen.loc[list(rates), "min_p_mw"].to_numpy()) < 0:
         return False

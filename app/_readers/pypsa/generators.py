@@ -108,8 +108,12 @@ class Unit:
         """PyPSA counts times in snapshots, and does not weight the cost of a switch."""
         element, step_h = self.element, self.snapshots.step_h
         self._state_cost("cp0_eur", "standby_cost", element.varying("stand_by_cost"))
-        self._state_cost("startup_cost", "startup_cost", element.varying("start_up_cost", 0))
-        self._state_cost("shutdown_cost", "shutdown_cost", element.varying("shut_down_cost", 0))
+        for field, attribute in (("startup_cost", "start_up_cost"), ("shutdown_cost", "shut_down_cost")):
+            cost = element.varying(attribute, 0)
+            if varies(self.snapshots.objective) and most(cost):  # `Commitment` would weight it.
+                self.columns[field], self.further[field] = 0.0, cost
+            else:
+                self._state_cost(field, field, cost)
         attributes = ("min_up_time", "min_down_time", "up_time_before", "down_time_before")
         min_up, min_down, up, down = (int(element.number(attribute, 0)) for attribute in attributes)
         self.columns |= {"min_up_h": min_up * step_h, "min_down_h": min_down * step_h}

@@ -18,7 +18,7 @@ EXPORT = "Give the folder that PyPSA writes with n.export_to_csv_folder(folder).
 MOST_NAMED = 8
 TAKEN_NAMES = (  # By the plugins that a system has, or is commonly given.
     *("generators", "loads", "line_limits", "dc_lines", "fixed_angles", "commitment", "emissions", "pypsa_units"),
-    *("reserve", "line_outages", "maintenance", "load_shedding"),
+    *("reserve", "line_outages", "maintenance", "load_shedding", "pypsa_weightings"),
 )
 
 

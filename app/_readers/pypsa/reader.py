@@ -24,6 +24,7 @@ def read_pypsa(folder: str | os.PathLike[str]) -> System:
     network = read_network(folder)
     net, snapshots = new_net(network), network.snapshots
     system = System(net, None, snapshots.periods, snapshots.step_h)
+    system.add(*snapshots.plugins())
     system.add(add_loads(net, network), add_branches(net, network), *add_generators(net, network))
     storage = read_storage(network)
     system.add(*(store for _, store in storage), *add_links(net, network))

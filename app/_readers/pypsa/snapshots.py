@@ -1,4 +1,4 @@
-"""PyPSA's snapshots and their three weightings, as periods of one length."""
+"""PyPSA's snapshots and their three weightings."""
 
 from __future__ import annotations
 
@@ -11,9 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridgas._readers.pypsa.tables import Varying, collapsed, read_rows
+from gridgas._readers.pypsa.tables import Varying, collapsed, read_rows, varies
 from gridgas.networks._errors import InputError
+from gridgas.plugins._pypsa.weightings import PypsaWeightings
 
+ROUNDING = 1e-9  # Weightings that differ by a smaller share are the same.
 WEIGHTINGS = ("objective", "stores", "generators")
 ONE_PERIOD = (
     "gridgas dispatches one investment period. Export a network with the snapshots of one period alone, and with "
@@ -23,11 +25,12 @@ ONE_PERIOD = (
 
 @dataclass(frozen=True)
 class Snapshots:
-    """`times` are there only if they are evenly spaced. The weightings are in hours; `step_h` is the objective's."""
+    """`times` are there only if they are evenly spaced. The weightings are in hours."""
 
     labels: list[str]
     times: pd.DatetimeIndex | None
     step_h: float
+    objective: Varying
     stores: Varying
     generators: Varying
 
@@ -45,9 +48,19 @@ class Snapshots:
     def store_hours(self) -> Varying | None:
         return self.stores if np.any(self.stores != self.step_h) else None
 
+    def plugins(self) -> Iterator[PypsaWeightings]:
+        if varies(self.objective):
+            yield PypsaWeightings(self.objective, equal_lengths=bool(np.allclose(self.stores, self.step_h)))
+
     def notes(self) -> Iterator[str]:
         step = f"{self.step_h:g}"
-        if any(np.any(~np.isclose(hours, self.step_h)) for hours in (self.stores, self.generators)):
+        if varies(self.objective):
+            if not np.allclose(self.generators, self.objective):
+                yield (
+                    "The network's limits on energy and CO2 follow the snapshots' weighting 'generators', as in PyPSA. "
+                    "The result's sums follow the weighting 'objective', which differs from it."
+                )
+        elif any(np.any(~np.isclose(hours, self.step_h)) for hours in (self.stores, self.generators)):
             yield (
                 f"Every period lasts {step} h, which is the snapshots' objective weighting. The network's stores and "
                 "limits on energy follow their own weightings, as in PyPSA. Sums of energy, and any plugin or gas "
@@ -67,25 +80,26 @@ def read_snapshots(folder: Path) -> Snapshots:
         if column not in ("snapshot", "name", "weightings", *WEIGHTINGS):
             raise InputError(f"{file} has the column {column!r}. Keep only snapshot, {', '.join(WEIGHTINGS)}.")
     labels = [cells.get("snapshot", cells.get("name", first)) for first, cells in rows]
-    objective, *others = ([_weighting(file, first, cells, column) for first, cells in rows] for column in WEIGHTINGS)
-    times = _even_times(labels)
-    step_h = _step_h(file, labels, objective, _spacing_h(times))
-    return Snapshots(labels, times, step_h, *(collapsed(np.array(hours)) for hours in others))
-
-
-def _step_h(file: Path, labels: list[str], objective: list[float], spacing_h: float | None) -> float:
-    """Costs could be scaled to unequal weightings, but prices, sums of energy and added plugins would then be wrong."""
-    first = objective[0]
-    for label, hours in zip(labels, objective, strict=True):
-        if not math.isclose(hours, first):
-            raise InputError(
-                f"{file}: the weighting 'objective' is {first:.10g} for the snapshot {labels[0]}, but {hours:.10g} for "
-                f"{label}. Every period has one length here. Export the network with snapshots of equal weighting, or "
-                "export each run of equal weighting as a network of its own."
-            )
-    if not first:
+    objective, stores, generators = (
+        collapsed(np.array([_weighting(file, first, cells, column) for first, cells in rows])) for column in WEIGHTINGS
+    )
+    if not np.any(objective):
         raise InputError(f"{file}: the weighting 'objective' is 0, so nothing has a cost. Give each snapshot's hours.")
-    return spacing_h if spacing_h and math.isclose(first, spacing_h) else first
+    times = _even_times(labels)
+    objective = _steady(objective, float(np.ravel(objective)[0]))
+    step_h = _step_h(objective, stores, _spacing_h(times))
+    return Snapshots(labels, times, step_h, _steady(objective, step_h), stores, generators)
+
+
+def _step_h(objective: Varying, stores: Varying, spacing_h: float | None) -> float:
+    """The objective's weighting if it has only one, or else the stores'. If both vary, no one length is right."""
+    hours = next((each for each in (objective, stores) if not varies(each) and each > 0), spacing_h or 1.0)
+    return spacing_h if spacing_h and math.isclose(hours, spacing_h) else float(hours)
+
+
+def _steady(hours: Varying, step_h: float) -> Varying:
+    """`step_h` in place of a weighting that differs from it only by rounding."""
+    return step_h if np.allclose(hours, step_h, rtol=ROUNDING, atol=0) else hours
 
 
 def _spacing_h(times: pd.DatetimeIndex | None) -> float | None:
