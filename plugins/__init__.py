@@ -26,6 +26,7 @@ from gridgas.plugins._power.renewables import Solar, Wind
 from gridgas.plugins._pypsa import energy_limit as _energy_limit  # noqa: F401
 from gridgas.plugins._pypsa import link as _link  # noqa: F401
 from gridgas.plugins._pypsa import units as _pypsa_units  # noqa: F401
+from gridgas.plugins._pypsa import weightings as _weightings  # noqa: F401
 from gridgas.plugins._security.gas_outages import GasOutages
 from gridgas.plugins._security.line_outages import LineOutages
 from gridgas.plugins._security.maintenance import Maintenance

@@ -16,6 +16,7 @@ from gridgas.core._scenarios.joint import leader_first
 from gridgas.core._scenarios.member import in_scenario
 from gridgas.networks._checks import Vector, check_number
 from gridgas.networks._errors import InputError, suggest
+from gridgas.plugins._pypsa.weightings import PypsaWeightings
 
 SUM_TOLERANCE = 1e-6  # Lets through probabilities that were rounded to seven digits.
 GRID_TABLES = ("bus", "line", "trafo", "trafo3w", "impedance", "dcline", "gen", "ext_grid", "sgen", "load", "storage")
@@ -93,6 +94,7 @@ def check_alike(systems: Mapping[Hashable, System]) -> None:
     elements, devices = dict(_elements(model)), _Devices()
     for name, system in others:
         check_periods(f"Scenario {name!r}", system, f"scenario {first!r}", model.periods, model.step_h)
+        check_weights(f"Scenario {name!r}", system, f"scenario {first!r}", hours_counted(model))
         own = dict(_elements(system))
         if system.plugins.keys() != model.plugins.keys():
             pairs = (own, name, system), (elements, first, model)
@@ -116,6 +118,21 @@ def check_periods(who: str, system: System, other: str, periods: pd.Index, step_
             for index, step in ((system.periods, system.step_h), (periods, step_h))
         )
         raise InputError(f"{who} has {own}, but {other} has {theirs}. Give them the same periods.")
+
+
+def hours_counted(system: System) -> Vector:
+    """What each period counts for."""
+    given = [plugin.hours for plugin in system.plugins.values() if isinstance(plugin, PypsaWeightings)]
+    return system._horizon.series(given[0] if given else system.step_h, "hours", 0, math.inf, infinite=False)
+
+
+def check_weights(who: str, system: System, other: str, theirs: Vector) -> None:
+    own = hours_counted(system)
+    for t in np.flatnonzero(~np.isclose(own, theirs))[:1]:
+        raise InputError(
+            f"{who} counts period {system.periods[t]} for {own[t]:g} h, but {other} counts it for {theirs[t]:g} h. "
+            "Give them the same snapshot weightings."
+        )
 
 
 def check_gas_units(system: System, planned: Mapping[str, str]) -> None:

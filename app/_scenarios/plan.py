@@ -11,12 +11,13 @@ from typing import Any
 import pandas as pd
 
 from gridgas._scenarios import saving
-from gridgas._scenarios.checks import check_gas_units, check_periods, check_settings
+from gridgas._scenarios.checks import check_gas_units, check_periods, check_settings, check_weights
 from gridgas._scenarios.record import Record
 from gridgas._scenarios.summary import summary
 from gridgas._sweep.run import run
 from gridgas._sweep.variants import Variant, variants_of
 from gridgas._system import System
+from gridgas._views.totals import weights_h
 from gridgas.core._routes.settings import Settings
 
 
@@ -69,6 +70,7 @@ class Plan(Record):
         if not isinstance(system, System):
             return system  # The sweep says what is wrong with it.
         check_periods("The system", system, "the plan", self._first.periods, self._first.step_h)
+        check_weights("The system", system, "the plan", weights_h(self._first).to_numpy())
         check_gas_units(system, self._first.units)
         return system._holding(self._held)
 

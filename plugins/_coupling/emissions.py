@@ -95,4 +95,5 @@ class Emissions(Plugin):
         model.describe(block.cap, "CO2", "t")
 
     def _emitted(self, model: Model, periods: range) -> Any:
-        return (model.state or 0.0) + model.step_h * pyo.quicksum(model.total("co2_t_per_h", t) for t in periods)
+        hours = model.weights_h
+        return (model.state or 0.0) + pyo.quicksum(hours[t] * model.total("co2_t_per_h", t) for t in periods)
