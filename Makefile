@@ -8,7 +8,7 @@ PIPES := $(VENV)-pandapipes
 LOWEST := $(VENV)-lowest
 DOCS := $(VENV)-docs
 
-.PHONY: run test test-pandapipes test-lowest lint docs
+.PHONY: run test test-long test-pandapipes test-lowest lint docs
 
 run: $(VENV)/.installed
 	$(BIN)/gridgas run $(CASE)
@@ -16,7 +16,10 @@ run: $(VENV)/.installed
 # Many tests start a process of their own, and each would compile gridgas again if Python is set to keep no bytecode.
 test: $(VENV)/.installed-dev
 	$(BIN)/python -m compileall -q app core networks plugins
-	$(BIN)/pytest -n auto --dist worksteal
+	$(BIN)/pytest -n auto --dist worksteal -m "not long"
+
+test-long: $(VENV)/.installed-dev
+	$(BIN)/pytest -n auto --dist worksteal -m long
 
 # The import comes first because the tests would skip without it.
 test-pandapipes: $(PIPES)/.installed

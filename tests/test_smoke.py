@@ -46,6 +46,7 @@ def test_an_integer_is_solved():
     assert result.electricity_cost == pytest.approx(30 * 20 + 0.5 * 20**2)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("where", ["processes", "dask"])
 def test_a_small_sweep(where, tmp_path):
     variants = {str(load): gg.System(grid([{"max": 100, "bid": 10}], {1: load})) for load in (20, 50)}

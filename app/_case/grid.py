@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import copy
+import functools
 import math
 from typing import Any
 
 import pandapower as pp
 import pandas as pd
 
-from gridgas._case.exact.net import empty_net, read_net
+from gridgas._case.exact.net import read_net
 from gridgas._case.file import Section
 from gridgas._case.sources import Sources
 from gridgas._spreadsheets.table import Table
@@ -17,6 +18,7 @@ from gridgas._views.write_limits import set_rating
 from gridgas.networks import read_matpower
 from gridgas.networks._checks import check_number, check_order
 from gridgas.networks._errors import suggest
+from gridgas.networks._grid.empty import new_net
 
 # Only these are ever looked up in pandapower.networks. A net in JSON is not read, since loading one can run code.
 EXAMPLES = (
@@ -67,16 +69,22 @@ def read_grid(section: Section, sources: Sources) -> Any:
     return net
 
 
-def _example(section: Section) -> Any:
+@functools.lru_cache(maxsize=2)
+def _read_example(name: str) -> Any:
+    """Kept, since each variant of a sweep or scenario of a case reads the same one."""
     import pandapower.networks
 
+    return getattr(pandapower.networks, name)()
+
+
+def _example(section: Section) -> Any:
     if section.need("pandapower", str).lower().endswith((".json", ".p", ".pkl", ".xlsx")):
         raise section.error(
             "pandapower",
             "names a saved net. Loading one can run code, which a case never does. "
             "Load a net that you trust in Python and pass it to System, whose save method writes it as tables.",
         )
-    net = getattr(pandapower.networks, section.choice("pandapower", EXAMPLES))()
+    net = copy.deepcopy(_read_example(section.choice("pandapower", EXAMPLES)))
     if section.choice("bus_ids", ("index", "name")) == "name":
         if section.values["pandapower"] not in NUMBERED:
             raise section.error(
@@ -92,8 +100,7 @@ def _buses(section: Section, sources: Sources) -> Any:
         raise section.error("", "names no grid. Give matpower, pandapower, or the tables buses, lines and units.")
     with section.blamed():
         base_mva = check_number(section.values.get("base_mva", 100.0), "base_mva", positive=True)
-    net = copy.deepcopy(empty_net())
-    net.sn_mva = base_mva
+    net = new_net(sn_mva=base_mva)
     table = sources.elements(section, "buses", ["bus"], ("name", "load_mw"))
     rows = _new_ids(table, "bus")
     pp.create_buses(net, len(rows), _KV, index=list(rows))

@@ -41,6 +41,7 @@ SETTINGS: dict[str, tuple[type, str, str]] = {
     "threads": (int, "N", "the most threads that the solver may use"),
     "log": (bool, "", "show the solver's own log"),
 }
+STOPPING = ("time_limit", "gap")  # The settings that `compare` takes.
 # Likewise for what `Scenarios.solve` takes besides.
 PLANNING: dict[str, tuple[type, str, str]] = {
     "risk": (float, "SHARE", "the weight on the mean cost of the dearest scenarios, from 0 to 1"),
@@ -164,7 +165,9 @@ def _compare(arguments: argparse.Namespace) -> None:
     from gridgas._cli.compare_runs import results_of
     from gridgas._views.compare import compare, side_by_side
 
-    results = results_of(arguments.runs, arguments.without, arguments.mode, sys.stderr.isatty(), arguments.no_scenarios)
+    settings = {name: value for name in STOPPING if (value := getattr(arguments, name)) is not None}
+    settings["progress"] = sys.stderr.isatty()
+    results = results_of(arguments.runs, arguments.without, arguments.mode, settings, arguments.no_scenarios)
     say(side_by_side(compare(results)))
 
 
@@ -276,6 +279,7 @@ def _parser() -> argparse.ArgumentParser:
         compare.add_argument(
             flag, action="append", default=[], metavar=value, help=f"also run each case {how}; repeatable"
         )
+    add_settings(compare, STOPPING)
     sweep = command("sweep", _sweep, "solve many cases, or many variants of one, into a table")
     sweep.add_argument("cases", nargs="+", metavar="CASE", help=CASE)
     for flag, value, text in (

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from gridgas._case.folders import CASE_FILE, bundled
 from gridgas._case.load import read_case
@@ -16,7 +17,7 @@ from gridgas.networks._errors import InfeasibleError, InputError, SolverError
 
 
 def results_of(
-    runs: Sequence[str], without: Sequence[str], modes: Sequence[str], progress: bool, no_scenarios: bool
+    runs: Sequence[str], without: Sequence[str], modes: Sequence[str], settings: Mapping[str, Any], no_scenarios: bool
 ) -> dict[str, Result]:
     """Each run as it stands, and each case once more for every plugin to leave out and every mode."""
     saved = {run: load_result(run) for run in runs if _is_saved(run)}
@@ -44,7 +45,7 @@ def results_of(
             order += variants
     for name, solve in solves.items():
         try:
-            saved[name] = solve(progress=progress)
+            saved[name] = solve(**settings)
         except (InputError, InfeasibleError, SolverError) as error:
             error.args = (f"{name}: {error}",)
             raise

@@ -18,6 +18,7 @@ from gridgas._readers.unit_costs import add_cost_curves
 from gridgas._system import System
 from gridgas.networks._checks import Vector
 from gridgas.networks._errors import InputError
+from gridgas.networks._grid.empty import new_net
 
 KEYS = {
     "file": {"time_periods", "demand", "reserves", "thermal_generators", "renewable_generators"},
@@ -47,7 +48,7 @@ def _system(file: Entry) -> System:
     demand, reserves = file.series("demand", periods, -math.inf), file.series("reserves", periods)
     thermal = file.members("thermal_generators", "thermal unit")
     renewable = file.members("renewable_generators", "renewable unit") if "renewable_generators" in file.values else {}
-    net = pp.create_empty_network()
+    net = new_net()
     net["converted_from"] = "PGLib-UC"
     pp.create_load(net, pp.create_bus(net, 345.0), float(demand.max()))
     _add_thermal(net, thermal)

@@ -319,20 +319,24 @@ class Problem:
         total = Objective.of(np.zeros(self.width))
         for name, (linear, squared) in self.costs.items():
             if self.assembly.parts[name].follower == follower:
-                total += Objective(linear.matrix.sum(axis=0), squared.sum(axis=0), float(linear.constant.sum()))
+                sums = (np.bincount(each.indices, each.data, self.width) + 0.0 for each in (linear.matrix, squared))
+                total += Objective(next(sums), next(sums), float(linear.constant.sum()))
         return total
 
     def _gathered(self, injected: Iterable[Injected], places: int) -> Affine:
-        matrix, constant = sp.csr_array((places * self.periods, self.width)), np.zeros(places * self.periods)
+        """The sum of some plugins' injections, with a row for every place and period."""
+        constant, entries = (
+            np.zeros(places * self.periods),
+            [(np.zeros(0), np.zeros(0, np.int32), np.zeros(0, np.int32))],
+        )
         for part in injected:
-            spread = self._by_period(part.places, places)
-            matrix, constant = matrix + spread @ part.amounts.matrix, constant + spread @ part.amounts.constant
+            rows, own = (part.places[:, None] * self.periods + np.arange(self.periods)).ravel(), part.amounts.matrix
+            constant[rows] += part.amounts.constant
+            entries.append((own.data, np.repeat(rows, np.diff(own.indptr)), own.indices))
+        values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
+        matrix = sp.csr_array((values, (rows, columns)), shape=(len(constant), self.width))
+        matrix.eliminate_zeros()
         return Affine(matrix, constant)
-
-    def _by_period(self, groups: Indices, count: int) -> sp.csr_array:
-        """Sums rows (i, t) into rows (groups[i], t)."""
-        rows = (groups[:, None] * self.periods + np.arange(self.periods)).ravel()
-        return sp.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))), shape=(count * self.periods, len(rows)))
 
     def _balances(self) -> list[Rows]:
         """One row for each island and each gas node in each period. They come first, so that prices can find them."""

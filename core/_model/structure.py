@@ -14,7 +14,7 @@ def coupling(problem: Problem) -> str | None:
     program = problem.program
     chosen = problem.follower & (program.lower < program.upper)
     for name, (linear, squared) in problem.costs.items():
-        if not problem.assembly.parts[name].follower and ((abs(linear.matrix) + squared) @ chosen).any():
+        if not problem.assembly.parts[name].follower and chosen[np.r_[linear.matrix.indices, squared.indices]].any():
             return f"the cost of plugin {name!r}"
     for name, injected in problem.power.items():
         if chosen[injected.amounts.matrix.indices].any():

@@ -50,7 +50,7 @@ def read_branches(net: Any) -> Branches:
     tables = {name: in_service(net, name, "from_bus", "to_bus") for name in ("line", "impedance")}
     tables |= {"trafo": in_service(net, "trafo", "hv_bus", "lv_bus"), "trafo3w": in_service(net, "trafo3w")}
     for name in ("line", "trafo"):
-        tables[name] = tables[name].where(~tables[name].frame.index.isin([index for index, _ in opened[name]]))
+        tables[name] = tables[name].where(~tables[name].labels.isin([index for index, _ in opened[name]]))
     _check_parameters(net, tables)
     per_unit = read_per_unit(net, tables)
 
@@ -172,7 +172,7 @@ def _branches(
         )
     has_circuits = rows.name in ("line", "trafo")
     circuits = rows.numbers("parallel") if has_circuits else np.ones(len(rows))
-    derating = rows.optional("df", np.inf if "df" in rows.frame else 1, 0) if has_circuits else 1
+    derating = rows.optional("df", np.inf if "df" in rows else 1, 0) if has_circuits else 1
     with np.errstate(invalid="ignore", over="ignore"):
         rating = mva * derating * circuits * rows.optional("max_loading_percent", 100, 0) / 100
     if (rating == 0).any():

@@ -59,17 +59,20 @@ def convex_lines(p_mw: Vector, cost: Vector, place: str) -> tuple[tuple[float, f
 
 class _CostRows(Rows):
     def place(self, row: int) -> str:
-        return f"net.{self.frame['et'].iloc[row]} {self.frame['element'].iloc[row]} ({super().place(row)})"
+        return f"net.{self.column('et').iloc[row]} {self.column('element').iloc[row]} ({super().place(row)})"
 
 
 def _rows_for(net: Any, name: str, elements: Rows) -> Rows:
-    rows = Rows(name, net[name])
-    rows.refuse(~rows.column("et").isin(_PRICED).to_numpy(), "et", f"Give one of {', '.join(_PRICED)}.")
-    keep = (rows.column("et") == elements.name) & rows.column("element").isin(elements.index)
+    rows = _CostRows(name, net[name])
+    if not len(rows):
+        return rows
+    plain = Rows(name, net[name])
+    plain.refuse(~rows.column("et").isin(_PRICED).to_numpy(), "et", f"Give one of {', '.join(_PRICED)}.")
+    keep = rows.column("et").isin([elements.name]).to_numpy() & rows.column("element").isin(elements.index).to_numpy()
     if name == "pwl_cost":
-        rows.refuse(~rows.column("power_type").isin(["p", "q"]).to_numpy(), "power_type", "Give 'p' or 'q'.")
-        keep &= rows.column("power_type") == "p"
-    return _CostRows(name, rows.frame[keep.to_numpy(dtype=bool)])
+        plain.refuse(~rows.column("power_type").isin(["p", "q"]).to_numpy(), "power_type", "Give 'p' or 'q'.")
+        keep &= rows.column("power_type").isin(["p"]).to_numpy()
+    return rows.where(keep)
 
 
 def _polynomials(rows: Rows) -> list[Cost]:

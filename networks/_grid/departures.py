@@ -32,13 +32,15 @@ def departures(grid: DcGrid, rigid: Mask) -> Iterator[str]:
             "all the same one, unless each has an id_characteristic_table of its own."
         )
     if not grid.net.get("converted_from"):  # A net that was read from another tool's file has other answers to match.
-        for check in (_islands_with_no_slack, _switch_reactances, _set_points, _costs, _stray_costs):
+        for check in (_islands_with_no_slack, _switch_reactances, _set_points):
             yield from check(grid)
+        dispatched = _dispatched(grid)
+        yield from (*_costs(grid, set(dispatched)), *_stray_costs(grid, dispatched))
 
 
 def _islands_with_no_slack(grid: DcGrid) -> Iterator[str]:
-    if not (slacks := slack_buses(grid.net)):
-        return  # pandapower has no answer to differ from.
+    if not grid.island.any() or not (slacks := slack_buses(grid.net)):
+        return  # There is one island, or pandapower has no answer to differ from.
     adrift = ~np.isin(grid.island, grid.island[grid.buses.get_indexer(slacks)]) & ~grid.dead
     used = [bus for name in _INJECTING for bus in _running(grid, name).column("bus").tolist()] if adrift.any() else []
     if (found := adrift & grid.buses.isin(used)).any():
@@ -76,8 +78,10 @@ def _set_points(grid: DcGrid) -> Iterator[str]:
         )
 
 
-def _costs(grid: DcGrid) -> Iterator[str]:
-    net, owners = grid.net, set(_dispatched(grid))
+def _costs(grid: DcGrid, owners: set[tuple[str, int]]) -> Iterator[str]:
+    net = grid.net
+    if net.pwl_cost.empty and not any(name in ("load", "dcline") for name, _ in owners):
+        return
 
     def priced(table: Any, marked: Any) -> list[tuple[str, int]]:
         return [owner for owner in zip(table["et"][marked], table["element"][marked], strict=True) if owner in owners]
@@ -100,9 +104,8 @@ def _costs(grid: DcGrid) -> Iterator[str]:
         )
 
 
-def _stray_costs(grid: DcGrid) -> Iterator[str]:
+def _stray_costs(grid: DcGrid, dispatched: list[tuple[str, int]]) -> Iterator[str]:
     """rundcopp looks an idle element up as -1, so its cost replaces the last unit's unless that comes after it."""
-    dispatched = _dispatched(grid)
     curves = grid.net.pwl_cost[grid.net.pwl_cost["power_type"] == "p"]
     owners = [
         owner for table in (curves, grid.net.poly_cost) for owner in zip(table["et"], table["element"], strict=True)
@@ -131,7 +134,7 @@ def _dispatched(grid: DcGrid) -> list[tuple[str, int]]:
 
 def _running(grid: DcGrid, name: str) -> Rows:
     rows = in_service(grid.net, name, "bus")
-    return rows.where(~rows.column("bus").isin(grid.buses[grid.dead]).to_numpy())
+    return rows.where(~rows.column("bus").isin(grid.buses[grid.dead]).to_numpy()) if grid.dead.any() else rows
 
 
 def _rows(rows: Rows) -> str:

@@ -25,8 +25,10 @@ def text_read(net: Any) -> Any:
         if isinstance(table, pd.DataFrame) and len(table) and not name.startswith(("res_", "_")):
             columns = {
                 column: pd.Series([parse(c) if isinstance(c, str) else c for c in cells], table.index).infer_objects()
-                for column, cells in table.items()
-                if cells.dtype.kind == "O" and (parse := _parser(column)) and any(isinstance(c, str) for c in cells)
+                for at, (column, dtype) in enumerate(zip(table.columns, table.dtypes, strict=True))
+                if dtype.kind == "O" and (parse := _parser(column))
+                for cells in [table.iloc[:, at]]
+                if any(isinstance(c, str) for c in cells)
             }
             if columns:
                 read[name] = table.assign(**columns)

@@ -73,11 +73,7 @@ def read_per_unit(net: Any, tables: dict[str, Rows]) -> dict[str, Vector]:
         _check_builder(net)
         _trusted_releases.add(pp.__version__)
     # pandapower writes into the net and sizes arrays by the largest bus index, so it gets a renumbered copy.
-    frames = {}
-    for name, rows in tables.items():
-        ends = [column for column in ("from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus") if column in rows.frame]
-        frame = rows.frame.drop(columns="max_loading_percent", errors="ignore").infer_objects()
-        frames[name] = frame.assign(**{column: rows.find(column, net.bus) for column in ends})
+    frames = {name: _renumbered(rows, net) for name, rows in tables.items()}
     try:
         return _build(copy.copy(net), net.bus["vn_kv"].to_numpy(dtype=float), frames)
     except (UserWarning, ValueError, TypeError, KeyError, AttributeError, ArithmeticError) as error:
@@ -87,12 +83,24 @@ def read_per_unit(net: Any, tables: dict[str, Rows]) -> dict[str, Vector]:
         ) from error
 
 
+def _renumbered(rows: Rows, net: Any) -> pd.DataFrame:
+    """A table of the rows' own, with each bus given by its position."""
+    if not len(rows) and "in_service" in rows:
+        return rows.frame  # pandapower leaves an empty table alone.
+    frame = rows.frame.drop(columns="max_loading_percent", errors="ignore").infer_objects()
+    for column in ("from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus"):
+        if column in rows:
+            frame[column] = rows.find(column, net.bus)
+    frame["in_service"] = True
+    return frame
+
+
 def _check_builder(net: Any) -> None:
     """Refuse a pandapower whose builder does not give the values worked by hand."""
     # Any net has the other tables that are needed, and creating one takes longer than many a whole solve.
     blank = copy.copy(net)
     blank.update(sn_mva=100.0, f_hz=50.0)
-    frames = {name: pd.DataFrame([columns]) for name, columns in _KNOWN_BRANCHES.items()}
+    frames = {name: pd.DataFrame([columns | {"in_service": True}]) for name, columns in _KNOWN_BRANCHES.items()}
     try:
         found = _build(blank, np.array(_KNOWN_KV), frames)
         for name, expected in _WORKED_BY_HAND.items():
@@ -112,7 +120,7 @@ def _build(scratch: Any, bus_kv: Vector, frames: dict[str, pd.DataFrame]) -> dic
     from pandapower.pypower.idx_brch import BR_X, SHIFT, TAP
 
     scratch.update({name: scratch[name].iloc[:0] for name in ("xward", "ssc", "vsc")})
-    scratch.update({name: frame.assign(in_service=True) for name, frame in frames.items()})
+    scratch.update(frames)
     scratch["bus"] = pd.DataFrame({"vn_kv": bus_kv, "in_service": True})
     scratch.update(_options=dict(_OPTIONS), _pd2ppc_lookups={}, _impedance_bb_switches=np.zeros(0, dtype=bool))
     separate_tap_tables(scratch)

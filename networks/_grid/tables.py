@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -27,18 +27,29 @@ _NO_VALUES = pd.Series(dtype=bool)  # Most tables of a net are empty, and making
 
 
 class Rows:
-    """Some rows of one table of a net."""
+    """Some rows of one table of a net. Only the columns that are read are picked out, since most never are."""
 
-    def __init__(self, name: str, frame: pd.DataFrame) -> None:
-        self.name = name
-        self.frame = frame
-        self.index: list[int] = frame.index.tolist()
+    def __init__(self, name: str, whole: pd.DataFrame, positions: Indices | None = None) -> None:
+        self.name, self._whole, self._positions = name, whole, positions
+        self.labels: pd.Index = whole.index if positions is None else whole.index.take(positions)
+        self.index: list[int] = self.labels.tolist()
 
     def __len__(self) -> int:
         return len(self.index)
 
-    def where(self, keep: Mask) -> Rows:
-        return self if keep.all() else Rows(self.name, self.frame[keep])
+    def __contains__(self, column: str) -> bool:
+        return column in self._whole
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        return self._whole if self._positions is None else self._whole.take(self._positions)
+
+    def where(self, keep: Mask) -> Self:
+        if keep.all():
+            return self
+        return type(self)(
+            self.name, self._whole, np.flatnonzero(keep) if self._positions is None else self._positions[keep]
+        )
 
     def place(self, row: int) -> str:
         return f"net.{self.name} {self.index[row]}"
@@ -47,15 +58,17 @@ class Rows:
         """Raise for the first of the `bad` rows, if there is one."""
         if bad.any():
             row = int(np.argmax(bad))
-            value = self.frame[column].iloc[row]
+            value = self.column(column).iloc[row]
             shown = repr(value) if isinstance(value, str) else "NaN" if pd.isna(value) is True else str(value)
             more = f" ({bad.sum() - 1} more rows are also wrong)" if bad.sum() > 1 else ""
             raise InputError(f"{self.place(row)}: {column} is {shown}{more}. {remedy}")
 
     def column(self, column: str) -> pd.Series:
-        if column not in self.frame and len(self):
+        if column not in self and len(self):
             raise InputError(f"net.{self.name} has no column {column}. Add it, as pandapower's create functions do.")
-        return self.frame[column] if len(self) else _NO_VALUES
+        if not len(self):
+            return _NO_VALUES
+        return self._whole[column] if self._positions is None else self._whole[column].take(self._positions)
 
     def numbers(self, column: str, minimum: float = -math.inf, *, infinite: bool = False) -> Vector:
         """A column that every row must fill."""
@@ -67,7 +80,7 @@ class Rows:
 
     def optional(self, column: str, default: float | Vector, minimum: float = -math.inf) -> Vector:
         """A column that may be absent or hold NaN, either of which stands for `default`."""
-        values = self._floats(column) if column in self.frame else np.full(len(self), np.nan)
+        values = self._floats(column) if column in self else np.full(len(self), np.nan)
         self.refuse(values < minimum, column, f"Give a number of at least {minimum:g}.")
         return np.where(np.isnan(values), default, values)
 
@@ -78,7 +91,7 @@ class Rows:
 
     def flags(self, column: str, default: bool | None = None) -> Mask:
         """A column of True and False, which may be absent or hold NaN only if there is a `default`."""
-        if default is not None and column not in self.frame:
+        if default is not None and column not in self:
             return np.full(len(self), default)
         series = self.column(column)
         if series.dtype != bool:
@@ -89,11 +102,15 @@ class Rows:
 
     def find(self, column: str, table: pd.DataFrame, name: str = "bus") -> Indices:
         """The positions in another table of the rows that a column points to."""
+        if not len(self):
+            return np.zeros(0, np.intp)
         found: Indices = table.index.get_indexer(self.column(column))
         self.refuse(found < 0, column, f"Give an index of net.{name}.")
         return found
 
     def _floats(self, column: str) -> Vector:
+        if not len(self):
+            return np.zeros(0)
         series = self.column(column)
         if series.dtype.kind not in "fiub":
             parsed = pd.to_numeric(series, errors="coerce")

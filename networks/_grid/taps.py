@@ -30,7 +30,7 @@ def sharing_tap_tables(net: Any) -> list[tuple[str, int]]:
     for name in _TRANSFORMERS:
         if len(rows := _tabled(in_service(net, name))):
             steps = rows.column("tap_pos").groupby(rows.column(_CURVE)).transform("nunique")
-            found += [(name, index) for index in rows.frame.index[steps > 1].tolist()]
+            found += [(name, index) for index in rows.labels[steps > 1].tolist()]
     return found
 
 

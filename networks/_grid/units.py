@@ -106,7 +106,7 @@ def read_dc_lines(net: Any) -> dict[int, DcLine]:
 
 def read_loads(net: Any) -> pd.DataFrame:
     rows = _uncontrolled(net, "load")
-    return pd.DataFrame({"bus": rows.column("bus").to_numpy(dtype=np.int64), "p_mw": _scaled(rows)}, rows.frame.index)
+    return pd.DataFrame({"bus": rows.column("bus").to_numpy(dtype=np.int64), "p_mw": _scaled(rows)}, rows.labels)
 
 
 def read_storage(net: Any, dead_buses: pd.Index) -> pd.DataFrame:
@@ -122,7 +122,7 @@ def read_storage(net: Any, dead_buses: pd.Index) -> pd.DataFrame:
     usable_mwh = np.maximum(np.where(mw > 0, capacity - level, level - floor), 0)
     lasts_h = np.divide(usable_mwh, abs(mw), out=np.full(len(rows), np.inf), where=limited)
     buses = rows.column("bus").to_numpy(dtype=np.int64)
-    return pd.DataFrame({"bus": buses, "p_mw": mw, "lasts_h": lasts_h}, rows.frame.index)
+    return pd.DataFrame({"bus": buses, "p_mw": mw, "lasts_h": lasts_h}, rows.labels)
 
 
 def read_fixed_injection(net: Any, dead_buses: pd.Index) -> Vector:
@@ -193,7 +193,7 @@ def _limits(rows: Rows) -> tuple[Vector, Vector]:
     low, high = np.zeros(len(rows)), np.full(len(rows), np.inf)
     for limit, column in ((low, "min_p_mw"), (high, "max_p_mw")):
         limit[~is_free] = _scaled(rows.where(~is_free))
-        if column in rows.frame:
+        if column in rows:
             limit[is_free] = free.numbers(column, infinite=True)
     _check_range(rows, low, high)
     return low, high
@@ -205,7 +205,7 @@ def _check_range(rows: Rows, low: Vector, high: Vector) -> None:
     if (low > high).any():
         row = int(np.argmax(low > high))
         column, other = ("min_p_mw", f"above max_p_mw of {high[row]:g}")
-        if column not in rows.frame or np.isnan(rows.optional(column, np.nan)[row]):
+        if column not in rows or np.isnan(rows.optional(column, np.nan)[row]):
             column, other = ("max_p_mw", "below the default min_p_mw of 0")
         rows.refuse(low > high, column, f"That is {other}. Lower min_p_mw or raise max_p_mw.")
 

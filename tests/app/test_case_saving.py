@@ -13,6 +13,7 @@ from pandapower.control import ConstControl
 from pytest import approx
 from support import mixtures
 from support.cases import GAS, GRID, write
+from support.samples import sample
 from support.saved import contents, round_trip
 from support.systems import grid, one_node, one_pipe
 
@@ -31,7 +32,7 @@ def edit(file, old, new):
     file.write_text(text.replace(old, new, 1), "utf-8")
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", sample(1, range(2)))
 @pytest.mark.parametrize("draw", [mixtures.draw, mixtures.operating_day, mixtures.switched])
 def test_mixtures_of_every_plugin(draw, seed, tmp_path):
     round_trip(draw(seed, step_h=[1.0, 0.5][seed]), tmp_path)
@@ -50,6 +51,7 @@ def test_a_mixture_costs_the_same(tmp_path):
     assert (before.electricity_cost, before.gas_cost) == (after.electricity_cost, after.gas_cost)
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("name", ["case5", "case89pegase", "example_multivoltage", "mv_oberrhein"])
 def test_pandapowers_examples(name, tmp_path):
@@ -321,6 +323,7 @@ def test_an_object_in_the_net_is_refused_by_place(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.long
 def test_the_readers_systems(shared, tmp_path):
     folder = shared / "data" / "gaspowermodels"
     files = [folder / name for name in ("GasLib-11-GPF.m", "case5-GPF.m", "GasLib-11-case5.json")]

@@ -228,6 +228,7 @@ def test_limits_on_size(tmp_path, monkeypatch):
         demand(tmp_path, series(*range(200)))
 
 
+@pytest.mark.long
 def test_damaged_files_end_in_a_system_or_an_input_error(tmp_path):
     rng, outcomes = random.Random(1), set()
     pieces = [*',;\t"\n.#=[]{}-:% \x00\u00e9', "inf", "1e999", "9" * 30, "2025-01-01", "true", "time", "+01:00"]

@@ -83,12 +83,14 @@ def test_modes_are_called_out_only_where_a_plant_joins_the_networks():
 def test_the_command_takes_results_and_cases(tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(tmp_path)
     solved("pjm5-gas7").save("old")
+    variants = ["--without", "p2g", "--mode", "combined"]
     with warnings.catch_warnings(action="default"):
-        assert _cli.main(["compare", "old", "pjm5-gas7", "--without", "p2g", "--mode", "combined"]) == 0
+        assert _cli.main(["compare", "old", "pjm5-gas7", *variants, "--gap", "0.02"]) == 0
     out, err = capsys.readouterr()
     assert "the same bids mean different things" in " ".join(err.split())
     rows = {first: rest for first, *rest in (re.split(r" {2,}", line) for line in out.splitlines())}
     assert rows[""] == ["old", "pjm5-gas7", "pjm5-gas7 without p2g", "pjm5-gas7 mode combined"]
+    assert rows["gap"][0] != rows["gap"][1]
     assert rows["mode"] == ["bilevel", "bilevel", "bilevel", "combined"]
     assert rows["electricity_cost"][:2] == [f"{solved('pjm5-gas7').electricity_cost:,.2f}"] * 2
     assert [value == "0.00" for value in rows["gas_from_power_kcf"]] == [False, False, True, False]

@@ -167,6 +167,7 @@ def test_networks_without_their_standard_plugins():
     assert coupled_system().without("wind", "p2g", "loads").solve().plot("dispatch").data
 
 
+@pytest.mark.long
 def test_solving_does_not_need_plotly():
     script = (
         "import sys; sys.modules['plotly'] = None; from support import results; results.solved('coupled').summary()"

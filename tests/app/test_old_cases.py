@@ -11,7 +11,7 @@ FOLDER = Path(__file__).parents[1] / "fixtures" / "case-format-1"
 
 
 def test_a_case_of_plain_tables():
-    result = gg.load_case(FOLDER / "tables").solve()
+    result = gg.load_case(FOLDER / "tables").solve(gap=0.02)
     assert (result.electricity_cost, result.gas_cost) == approx((409_867.5, 460_585.8), rel=1e-6)
 
 

@@ -71,12 +71,14 @@ def opened(browser, tmp_path):
     assert not trouble
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "figures"), [("pjm5-gas7", 13), ("grid", 4), ("breached", 6)])
 def test_every_figure_is_drawn_offline(opened, name, figures):
     page = opened(solved(name))
     assert page.locator(".chart:has(.cartesianlayer .trace, .hm)").count() == figures
 
 
+@pytest.mark.long
 def test_the_slider_moves_and_names_stay_text(opened):
     page = opened(solved("markup"))
     network = page.locator("#networks .chart").first
@@ -93,6 +95,7 @@ def test_the_slider_moves_and_names_stay_text(opened):
     assert page.locator("img").count() == 0
 
 
+@pytest.mark.long
 def test_on_a_phone_every_plot_keeps_its_room(opened):
     page = opened(solved("coupled"))
     page.set_viewport_size({"width": 400, "height": 800})

@@ -170,6 +170,7 @@ def test_the_published_data_agree_with_the_plexos_solution(shared):
         assert np.allclose(ours[steady], plexos["cost"][unit["name"]][steady], rtol=1e-3)
 
 
+@pytest.mark.long
 def test_the_cold_week_burns_gas_at_the_cost_that_the_bids_had(shared):
     example, data = runpy.run_path(str(ROOT / "examples" / "rts_gmlc_cold_week.py")), shared / "data"
     system = example["variants"](example["build"](data / "rts-gmlc", data / "gaslib", 1))["compressor out"]

@@ -48,6 +48,7 @@ def test_a_users_file_is_never_overwritten(tmp_path, name, earlier):
     assert contents(tmp_path) == before
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("step", "failure", "raised"),
     [("replace", KeyboardInterrupt(), KeyboardInterrupt), ("fsync", OSError(errno.ENOSPC, "Full"), gg.InputError)],
@@ -74,6 +75,7 @@ def test_a_failure_at_any_step_leaves_the_earlier_result(tmp_path, monkeypatch, 
     assert_same(solved("grid"), gg.load_result(tmp_path))
 
 
+@pytest.mark.long
 def test_a_process_killed_at_any_step_leaves_a_whole_result(tmp_path, monkeypatch):
     """A copy of the folder, taken between two moves, is what a kill would leave."""
     solved("grid").save(tmp_path / "out")
@@ -103,7 +105,8 @@ def test_saves_at_once_take_turns(tmp_path):
 
 
 def test_run_saves(tmp_path, capsys):
-    assert _cli.main(["run", "pjm5-gas7", "--without", "p2g", "--out", str(tmp_path / "a" / "b"), "--xlsx"]) == 0
+    run = ["run", "pjm5-gas7", "--without", "p2g", "--gap", "0.02"]
+    assert _cli.main([*run, "--out", str(tmp_path / "a" / "b"), "--xlsx"]) == 0
     assert gg.load_result(tmp_path / "a" / "b").summary() in capsys.readouterr().out
     assert (tmp_path / "a" / "b" / "report.html").read_text().startswith("pjm5-gas7 without p2g")
     assert (tmp_path / "a" / "b" / "tables.xlsx").exists()

@@ -249,6 +249,7 @@ def test_files_saved_again_with_the_same_content_load_the_same(saved, resave):
     assert_same(gg.load_result(FIXTURE), gg.load_result(saved))
 
 
+@pytest.mark.long
 def test_any_damage_is_refused_by_name(saved):
     random = np.random.default_rng(1)
     for path in sorted(saved.rglob("*.*")):

@@ -14,6 +14,7 @@ from support import futures, mixtures
 from support.futures import CONTRACT, ON
 from support.large import solve_as_large
 from support.meshes import pressure_binds
+from support.samples import sample
 
 import gridgas as gg
 
@@ -44,14 +45,17 @@ def check(plan, bound, case, mode, ahead, gap=GAP):
 
 @pytest.mark.parametrize(
     ("seed", "mode", "risk", "tail", "ahead", "decompose", "data"),
-    [
-        (0, "combined", 0, 0.05, ON, True, {"count": 5}),
-        (2, "combined", 1, 0, ON | CONTRACT, True, {"step_h": 0.5}),
-        (4, "combined", 0.5, 0.4, ON | CONTRACT, True, {"quadratic": True}),
-        (5, "bilevel", 0, 0.05, CONTRACT, False, {"step_h": 0.5}),
-        (0, "bilevel", 0.5, 0.4, ON, True, {}),
-        (7, "bilevel", 1, 0.8, ON, False, {"quadratic": True, "count": 2}),
-    ],
+    sample(
+        1,
+        [
+            (0, "combined", 0, 0.05, ON, True, {"count": 5}),
+            (2, "combined", 1, 0, ON | CONTRACT, True, {"step_h": 0.5}),
+            (4, "combined", 0.5, 0.4, ON | CONTRACT, True, {"quadratic": True}),
+            (5, "bilevel", 0, 0.05, CONTRACT, False, {"step_h": 0.5}),
+            (0, "bilevel", 0.5, 0.4, ON, True, {}),
+            (7, "bilevel", 1, 0.8, ON, False, {"quadratic": True, "count": 2}),
+        ],
+    ),
 )
 def test_a_plan_is_the_optimum_of_all_scenarios_at_once(seed, mode, risk, tail, ahead, decompose, data, bounds):
     case = futures.draw(seed, **data)
@@ -60,7 +64,7 @@ def test_a_plan_is_the_optimum_of_all_scenarios_at_once(seed, mode, risk, tail, 
     check(plan, bounds[0], case, mode, ahead)
 
 
-@pytest.mark.parametrize(("seed", "risk", "tail"), [(1, 0.5, 0.8), (3, 1, 0)])
+@pytest.mark.parametrize(("seed", "risk", "tail"), sample(1, [(1, 0.5, 0.8), (3, 1, 0)]))
 def test_the_gas_cost_is_the_least_among_the_electricity_optima(seed, risk, tail, bounds):
     case = futures.draw(seed, count=2)
     plan = futures.study(case, ON | CONTRACT).solve(risk=risk, tail=tail)
@@ -68,6 +72,7 @@ def test_the_gas_cost_is_the_least_among_the_electricity_optima(seed, risk, tail
     check(plan, bounds[0], case, "bilevel", ON | CONTRACT, 1e-6)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("mode", "risk"), [("combined", 0.5), ("bilevel", 0)])
 def test_so_is_a_plan_by_the_interior_point_method(mode, risk, bounds):
     case = futures.draw(8)
@@ -86,6 +91,7 @@ def test_one_scenario_is_a_solve_and_nothing_ahead_is_a_sweep(mode):
     assert futures.study(case, ()).solve(mode).expected_cost == approx(mean)
 
 
+@pytest.mark.long
 def test_foresight_is_cheaper_than_the_plan_and_that_than_planning_on_the_mean(bounds):
     case = futures.draw(0)
     plan = futures.study(case).solve("combined", compare=True, gap=GAP)
@@ -96,6 +102,7 @@ def test_foresight_is_cheaper_than_the_plan_and_that_than_planning_on_the_mean(b
     assert foresight == approx(futures.optimum(case, "combined", ahead={})[0], rel=GAP)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("draw", "mode", "risk", "ahead"),
     [
@@ -130,6 +137,7 @@ class Fatal(gg.Plugin):
         open(f"{self.folder}/begun", "w").close()
 
 
+@pytest.mark.long
 def test_a_dask_cluster_gives_the_same_cost_though_a_worker_is_killed(tmp_path):
     distributed = pytest.importorskip("distributed")
     named = {mw: futures.windy(mw).add(Fatal(str(tmp_path), os.getpid())) for mw in (0, 70, 95, 120, 150)}

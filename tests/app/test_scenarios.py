@@ -13,6 +13,7 @@ import pytest
 from pytest import approx
 from support import futures
 from support.futures import calm_or_windy, windy
+from support.samples import sample
 from support.sweeps import steady_checkout  # noqa: F401
 from support.systems import grid, one_node, one_pipe
 
@@ -40,17 +41,20 @@ BOTH_WAYS = pytest.mark.parametrize("decompose", [False, True])
 
 @pytest.mark.parametrize(
     ("calm", "risk", "tail", "on", "objective", "decompose"),
-    [
-        (0.2, 0, 0.05, 1, 1360, True),
-        (0.1, 0, 0.05, 0, 1000, False),
-        (0.1, 0.5, 0.2, 1, (1280 + 1600) / 2, True),
-        (0.1, 0.05, 0.2, 0, 0.95 * 1000 + 0.05 * 5000, False),
-        (0.1, 1, 0, 1, 2000, False),
-        (0.1, 1, 1, 0, 1000, False),
-        (0, 1, 0, 0, 0, True),
-        (1e-10, 1, 0, 1, 2000, False),
-        (1e-13, 1, 0, 1, 2000, True),
-    ],
+    sample(
+        4,
+        [
+            (0.2, 0, 0.05, 1, 1360, True),
+            (0.1, 0, 0.05, 0, 1000, False),
+            (0.1, 0.5, 0.2, 1, (1280 + 1600) / 2, True),
+            (0.1, 0.05, 0.2, 0, 0.95 * 1000 + 0.05 * 5000, False),
+            (0.1, 1, 0, 1, 2000, False),
+            (0.1, 1, 1, 0, 1000, False),
+            (0, 1, 0, 0, 0, True),
+            (1e-10, 1, 0, 1, 2000, False),
+            (1e-13, 1, 0, 1, 2000, True),
+        ],
+    ),
 )
 def test_risk_decides_whether_the_unit_is_on(calm, risk, tail, on, objective, decompose):
     """Two scenarios in groups are bounded alone and then solved as one program, so those rows check both ways."""

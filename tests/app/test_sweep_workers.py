@@ -93,6 +93,7 @@ def stalled(folder, at):
                 os.killpg(run.pid, signal.SIGKILL)
 
 
+@pytest.mark.long
 def test_a_sweep_that_is_killed_or_interrupted_loses_nothing(tmp_path):
     (tmp_path / "study.py").write_text(SCRIPT)
     (tmp_path / "rates.py").write_text("SCALE = 1")
@@ -183,6 +184,7 @@ def client(tmp_path_factory):
         yield client
 
 
+@pytest.mark.long
 def test_dask_gives_up_only_the_guilty_job(client, tmp_path):
     run = killer()
     pool = DaskPool(lambda job: run(job) if job[1] else time.sleep(0.3) or 0, client)
@@ -204,6 +206,7 @@ class Fatal(Draw):
         super().build(block, model)
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:.*have no answer", "ignore:.*software differs")
 def test_dask_equals_serial_though_a_worker_is_killed(client, tmp_path):
     fuse, paper = tmp_path / "fuse", gg.load_case("pjm5-gas7")

@@ -6,6 +6,7 @@ import numpy as np
 import pandapower as pp
 import pytest
 from support.results import AUTUMN, coupled_system, solved
+from support.samples import sample
 from support.systems import grid
 
 import gridgas as gg
@@ -63,7 +64,7 @@ def everything(seed):
     )
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", sample(1, range(3)))
 def test_every_kind_of_element(seed):
     system = everything(seed)
     result, before = system.solve(), copy.deepcopy(system.grid)

@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 from support import bilevel_lps, markets, meshes
 from support.results import bundled
-from support.seeds import seeds
+from support.samples import sample, seeds
 from support.systems import grid, one_node, one_pipe
 
 import gridgas as gg
@@ -30,7 +30,7 @@ PINEDA_MORALES = {
 }
 
 
-@pytest.mark.parametrize("scale", [1, 1e-3, 1e3])
+@pytest.mark.parametrize("scale", sample(1, [1, 1e-3, 1e3]))
 def test_problems_from_the_literature(shared, scale):
     problems = json.loads((shared / "reference" / "bilevel_lp.json").read_text())
     assert len(problems) > 10
@@ -144,6 +144,7 @@ def test_nodal_pricing_on_meshes_is_audited_and_checked(seed):
     assert result.violations.empty and result.follower_check.alone == approx(result.gas_cost, rel=2e-5)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("case", ["pjm5-gas7", "ieee118-belgian"])
 def test_nodal_pricing_solves_the_bundled_cases(case):
     result, together = bundled(case, "nodal_pricing"), bundled(case, "combined")

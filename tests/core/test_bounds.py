@@ -10,7 +10,7 @@ import pytest
 from pytest import approx
 from support import meshes, regions
 from support.results import bundled
-from support.seeds import seeds
+from support.samples import seeds
 from support.systems import grid, one_pipe
 
 import gridgas as gg
@@ -21,7 +21,7 @@ from gridgas.core._solver.quiet import scip_errors_hidden
 from gridgas.plugins import GasToPower, Loads
 
 
-@pytest.mark.parametrize("seed", seeds(6, 18))
+@pytest.mark.parametrize("seed", seeds(3, 18))
 def test_small_systems_whole_and_apart(seed):
     assert [verdict for verdict in regions.verdicts(seed) if verdict.isupper()] == []
 

@@ -5,7 +5,7 @@ import random
 import pyomo.environ as pyo
 import pytest
 from pytest import approx
-from support.seeds import seeds
+from support.samples import seeds
 from support.systems import grid, one_node, one_pipe
 
 import gridgas as gg

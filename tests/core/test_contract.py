@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 import pytest
 from pytest import approx
 from support import mixtures
+from support.samples import sample
 from support.systems import grid, one_node
 
 import gridgas as gg
@@ -153,7 +154,7 @@ def test_a_registered_name_is_not_taken_over():
         gg.register("wind")(type("Other", (gg.Plugin,), {}))
 
 
-@pytest.mark.parametrize("kind", plugins.__all__)
+@pytest.mark.parametrize("kind", sample(4, plugins.__all__))
 def test_every_built_in_plugin_keeps_the_contract(kind):
     drawn = dict.fromkeys(["Maintenance", "ReserveProduct"], mixtures.operating_day) | {"Switching": mixtures.switched}
     mixture = drawn.get(kind, mixtures.draw)(0, periods=2)

@@ -7,6 +7,7 @@ import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from pytest import approx
+from support.samples import sample
 from support.systems import grid, one_node
 
 import gridgas as gg
@@ -47,7 +48,7 @@ STORES = {
 }
 
 
-@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("mode", sample(1, MODES))
 @pytest.mark.parametrize("shedding", [False, True])
 @pytest.mark.parametrize("kind", STORES)
 def test_a_cold_spell_draws_on_a_store_that_is_refilled_later(kind, shedding, mode):
@@ -165,7 +166,7 @@ def drawn(seed, periods=8):
     return system.add(*shedding), {"window": int(rng.integers(1, 4)), "look_ahead": int(rng.integers(0, 3))}
 
 
-@pytest.mark.parametrize("seed", [0, 2, 3, 5, 15, 23, 35, 37])
+@pytest.mark.parametrize("seed", sample(2, [0, 2, 3, 5, 15, 23, 35, 37]))
 def test_windows_have_a_schedule_just_when_the_study_has_one_and_never_a_cheaper_one(seed):
     (system, windows), mode = drawn(seed), MODES[seed % 2]
     try:

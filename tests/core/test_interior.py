@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 from support import meshes, mixtures
-from support.seeds import seeds
+from support.samples import seeds
 from support.systems import grid, one_pipe
 
 import gridgas as gg
@@ -94,6 +94,7 @@ def test_the_answer_does_not_depend_on_the_threads_or_the_clock(monkeypatch):
     assert (first.total_cost, first.gap) == (slow.total_cost, slow.gap) and first.pressure.equals(slow.pressure)
 
 
+@pytest.mark.long
 def test_a_real_network_with_linepack(shared):
     folder = shared / "data" / "gaslib" / "GasLib-40"
     gas = gg.read_gaslib(folder / "GasLib-40.net", folder / "GasLib-40.scn", price=0)

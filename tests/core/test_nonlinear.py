@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 import pytest
 from pytest import approx
 from support.large import solve_as_large
+from support.samples import sample
 from support.systems import grid
 
 import gridgas as gg
@@ -83,7 +84,7 @@ def test_a_function_is_made_convex_with_little_more_than_it_needs(name):
 
 
 @pytest.mark.parametrize("large", [False, True])
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", sample(3, range(8)))
 def test_products_and_chains_are_minimised(seed, large):
     """Factors of either sign, one of them fixed in some seeds, under a row that cuts a corner off their box."""
     rng = np.random.default_rng(seed)

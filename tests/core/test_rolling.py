@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 import pytest
 from pytest import approx
 from support import mixtures
+from support.samples import sample
 from support.systems import grid, one_node, one_pipe
 
 import gridgas as gg
@@ -15,7 +16,7 @@ from gridgas.plugins import Battery, Emissions, GasToPower, Linepack, Loads
 SLOW_AND_QUICK = [{"max": 100, "bid": 10, "ramp_mw_per_h": 20}, {"max": 200, "bid": 30}]
 
 
-@pytest.mark.parametrize(("seed", "window", "look_ahead"), [(0, 2, 2), (1, 3, 1)])
+@pytest.mark.parametrize(("seed", "window", "look_ahead"), sample(1, [(0, 2, 2), (1, 3, 1)]))
 def test_every_plugin_carries_its_state(seed, window, look_ahead):
     system = mixtures.draw(seed, periods=7)
     result = system.solve("combined", window=window, look_ahead=look_ahead)

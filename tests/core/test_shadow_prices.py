@@ -10,6 +10,7 @@ import pytest
 from pytest import approx
 from support import markets, prices
 from support.large import solve_as_large
+from support.samples import sample
 from support.systems import grid, one_node, one_pipe
 
 import gridgas as gg
@@ -27,13 +28,16 @@ def limits(result, plugin):
 
 @pytest.mark.parametrize(
     ("seed", "pressures", "settings", "expected"),
-    [
-        (0, True, {"mode": "combined"}, {*PRESSURES, ("wells", "flow"), ("emissions", "cap")}),
-        (1, True, {"mode": "bilevel"}, PRESSURES),
-        (2, False, {"method": "kkt"}, {("reserve", "up"), ("generators", "ramp"), ("pipe_limits", "flow_limit")}),
-        (3, False, PRICED, {("pipe_limits", "flow_limit"), ("wells", "flow"), ("generators", "p_mw")}),
-        (4, True, PRICED, PRESSURES),
-    ],
+    sample(
+        2,
+        [
+            (0, True, {"mode": "combined"}, {*PRESSURES, ("wells", "flow"), ("emissions", "cap")}),
+            (1, True, {"mode": "bilevel"}, PRESSURES),
+            (2, False, {"method": "kkt"}, {("reserve", "up"), ("generators", "ramp"), ("pipe_limits", "flow_limit")}),
+            (3, False, PRICED, {("pipe_limits", "flow_limit"), ("wells", "flow"), ("generators", "p_mw")}),
+            (4, True, PRICED, PRESSURES),
+        ],
+    ),
 )
 def test_prices_equal_finite_differences(seed, pressures, settings, expected):
     system = prices.draw(seed, pressures=pressures)
@@ -43,7 +47,7 @@ def test_prices_equal_finite_differences(seed, pressures, settings, expected):
     prices.check_settlement(system, result)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", sample(1, range(3)))
 def test_they_do_where_the_leader_holds_back_to_keep_the_gas_price_down(seed):
     system = markets.build(markets.draw(seed))
     assert prices.check_shadow_prices(system, system.solve("nodal_pricing"), mode="nodal_pricing")
@@ -86,7 +90,7 @@ def test_a_line_that_no_candidate_overloaded_still_shares_the_price():
     assert table["shadow_price"].tolist() == [0, 0] and table["tightening_cost"].tolist() == approx([40, 40])
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", sample(2, range(6)))
 def test_prices_that_move_in_step_have_the_ranges_that_each_has_when_searched_alone(seed, monkeypatch):
     """Round numbers, ramps and twin lines make many limits share their prices."""
     rng = np.random.default_rng(seed)

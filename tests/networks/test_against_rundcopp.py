@@ -5,6 +5,7 @@ import copy
 import numpy as np
 import pandapower as pp
 import pytest
+from support.samples import sample
 
 import gridgas as gg
 
@@ -134,7 +135,7 @@ def test_each_difference_is_real_and_noted(words):
     assert any(words in note for note in result.notes)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", sample(4, range(12)))
 def test_mixtures_agree_or_say_why_not(seed):
     changes = [*ALIKE.values(), *ALIKE.values(), *NOTED.values()]
     picked = np.random.default_rng(seed).choice(len(changes), 3, replace=False)

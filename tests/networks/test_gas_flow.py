@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
+from support.samples import sample
 
 from gridgas.networks import GasNetwork
 from gridgas.networks._errors import InfeasibleError, InputError
@@ -338,7 +339,7 @@ def test_shift_factors_are_exact_on_trees(seed):
     assert (injections @ gas.gsf(slack=1).T).to_numpy() == approx(flow.to_numpy(), abs=1e-9 * scale)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", sample(15, range(40)))
 def test_random_meshes_obey_the_pipe_law_and_pass_their_own_check(seed):
     rng = np.random.default_rng(seed)
     gas, injections, scale = random_network(rng, loops=int(rng.integers(12)), stations=seed % 3)

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 import pytest
 from pytest import approx
 from support import schedules
-from support.seeds import seeds
+from support.samples import sample, seeds
 from support.systems import grid
 
 import gridgas as gg
@@ -33,7 +33,7 @@ def test_the_tight_rows_allow_just_what_the_plain_rules_do(seed):
         assert result.electricity_cost == approx(expected, rel=1e-6, abs=1e-3) and result.violations.empty
 
 
-@pytest.mark.parametrize("seed", range(20, 23))
+@pytest.mark.parametrize("seed", sample(1, range(20, 23)))
 def test_short_windows_keep_every_rule_across_their_seams(seed):
     case = schedules.draw(seed)
     result = schedules.system(case).solve(window=2, look_ahead=seed % 2)

@@ -7,7 +7,7 @@ import pandapower as pp
 import pytest
 from pytest import approx
 from support import schedules
-from support.seeds import seeds
+from support.samples import seeds
 from support.systems import grid, one_node
 
 import gridgas as gg

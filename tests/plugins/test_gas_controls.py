@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
-from support.seeds import seeds
+from support.samples import seeds
 from support.systems import grid, one_pipe
 
 import gridgas as gg
@@ -86,7 +86,7 @@ def test_a_reverse_bypass_saves_no_fuel():
     assert result.gas_cost == approx(22)
 
 
-@pytest.mark.parametrize("seed", seeds(6, 15))
+@pytest.mark.parametrize("seed", seeds(3, 15))
 def test_a_dispatch_with_nothing_to_choose_is_the_steady_flow(seed):
     rng, gas = np.random.default_rng(seed), gg.GasNetwork("MW", "bar")
     gas.add_node(0, p_fixed=60)

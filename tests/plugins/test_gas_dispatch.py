@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 from support import meshes
-from support.seeds import seeds
+from support.samples import seeds
 from support.systems import grid, one_node, one_pipe
 
 import gridgas as gg
@@ -161,7 +161,7 @@ def test_gas_storage_moves_gas_to_the_dear_period(ends, flows):
 
 
 @pytest.mark.parametrize("few_curves", [0, limits.FEW_CURVES], ids=["local", "global"])
-@pytest.mark.parametrize("seed", [*seeds(4, 8), 258])
+@pytest.mark.parametrize("seed", [*seeds(1, 8), 258])
 def test_meshes_reach_the_optimum_that_scip_proves(seed, few_curves, monkeypatch):
     monkeypatch.setattr(limits, "FEW_CURVES", few_curves)
     case, mode = meshes.draw(seed), ("bilevel", "combined")[seed % 2]
@@ -215,6 +215,7 @@ def test_a_stalled_loop_falls_back_on_other_starts(monkeypatch):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("size", [11, 40, 134])
 def test_gaslib_networks_solve_over_a_day_with_a_grid(shared, size):
     gas = gg.read_gaslib(

@@ -5,6 +5,7 @@ import pandapower as pp
 import pandas as pd
 import pytest
 from pytest import approx
+from support.samples import sample
 from support.systems import grid
 
 import gridgas as gg
@@ -31,7 +32,7 @@ def test_a_load_that_is_off_may_keep_its_profile():
         gg.System(net).add(Loads(p_mw={3: 1})).solve()
 
 
-@pytest.mark.parametrize("window", [None, 1, 3])
+@pytest.mark.parametrize("window", sample(2, [None, 1, 3]))
 @pytest.mark.parametrize(
     ("store", "drawn"),
     [

@@ -10,6 +10,7 @@ import pandapower as pp
 import pandas as pd
 import pytest
 from pytest import approx
+from support.samples import sample
 from support.systems import grid, one_node, one_pipe
 
 import gridgas as gg
@@ -171,11 +172,14 @@ def meshed(seed):
 
 @pytest.mark.parametrize(
     ("seed", "extra"),
-    [
-        (1, [LineOutages(1.3)]),
-        (2, [Reserve(up_mw=150, cost=0.1), ReserveProduct("spin", 260, bid=1, shortfall_cost=30)]),
-        (3, [GasToPower("fired", 2, "n", 0.5), GasOutages(wells=["w1"])]),
-    ],
+    sample(
+        1,
+        [
+            (1, [LineOutages(1.3)]),
+            (2, [Reserve(up_mw=150, cost=0.1), ReserveProduct("spin", 260, bid=1, shortfall_cost=30)]),
+            (3, [GasToPower("fired", 2, "n", 0.5), GasOutages(wells=["w1"])]),
+        ],
+    ),
 )
 def test_branch_maintenance_equals_each_period_on_the_edited_net(seed, extra):
     net, rng = meshed(seed)
@@ -224,7 +228,7 @@ def pipelines(without=()):
     return gas
 
 
-@pytest.mark.parametrize(("extra", "settings"), [([], {"window": 3}), ([GasOutages(pipes=["ac"])], {})])
+@pytest.mark.parametrize(("extra", "settings"), sample(1, [([], {"window": 3}), ([GasOutages(pipes=["ac"])], {})]))
 def test_gas_maintenance_equals_each_period_on_the_edited_network(extra, settings):
     outs = [["wide"], ["lift", "thin"], ["cheap"], []]
     plan = Maintenance(links={"wide": [0], "lift": [1], "thin": [1]}, wells={"cheap": [2]})

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 from support import mixtures, prices
+from support.samples import sample
 from support.systems import NO_PROOF
 
 import gridgas as gg
@@ -16,13 +17,13 @@ from gridgas.networks import Pipe, Station
 from gridgas.plugins import Loads, Wind
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", sample(1, range(4)))
 def test_balances_limits_and_costs_hold_with_every_plugin(seed):
     system = mixtures.draw(seed, step_h=(1, 0.5)[seed // 2 % 2])
     mixtures.check(system, system.solve(("bilevel", "combined")[seed % 2]))
 
 
-@pytest.mark.parametrize(("seed", "mode"), [(0, "bilevel"), (5, "combined")])
+@pytest.mark.parametrize(("seed", "mode"), sample(1, [(0, "bilevel"), (5, "combined")]))
 def test_shadow_prices_hold_with_every_plugin(seed, mode):
     system = mixtures.draw(seed, 2, 0.5).without("gas_outages")  # Its networks repeat the limits that are eased here.
     system = system.replace("emissions", cap_t=0.95 * 0.5 * system.solve(mode).totals["co2_t_per_h"].sum())

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 from scipy.optimize import linprog
-from support.seeds import seeds
+from support.samples import seeds
 from support.systems import grid, one_node, one_pipe
 
 import gridgas as gg

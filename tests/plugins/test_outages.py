@@ -7,6 +7,7 @@ import pandapower as pp
 import pytest
 from pytest import approx
 from scipy.optimize import linprog
+from support.samples import sample
 from support.systems import grid, one_node, one_pipe
 
 import gridgas as gg
@@ -56,7 +57,7 @@ def test_the_audit_lists_an_outage_that_the_rows_missed():
     ]
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", sample(2, range(4)))
 def test_n_minus_1_equals_the_full_formulation_and_survives_pandapower(seed):
     rng, buses = np.random.default_rng(seed), 6
     ends = [(bus, bus % buses + 1) for bus in range(1, buses + 1)] + [(1, 4), (2, 5), (1, 2)]

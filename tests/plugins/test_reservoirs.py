@@ -5,7 +5,7 @@ import pandapower as pp
 import pandas as pd
 import pytest
 from scipy.optimize import linprog
-from support.seeds import seeds
+from support.samples import seeds
 
 import gridgas as gg
 from gridgas.plugins import Battery, Generators, Loads, Reserve, ReserveProduct

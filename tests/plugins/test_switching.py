@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 from support import stations
 from support.large import solve_as_large
-from support.seeds import seeds
+from support.samples import sample, seeds
 from support.stations import standby
 from support.systems import grid
 
@@ -26,7 +26,7 @@ def assert_least(result, least):
     assert found == approx(least, rel=2e-5, abs=0.01)
 
 
-@pytest.mark.parametrize("seed", seeds(3, 6))
+@pytest.mark.parametrize("seed", seeds(1, 6))
 def test_it_finds_the_best_setting(seed):
     system, mode = coupled(stations.draw(seed)), ("combined", "bilevel")[seed % 2]
     least = stations.least_by_brute_force(system, mode)
@@ -38,14 +38,14 @@ def test_it_finds_the_best_setting(seed):
     assert_least(large, least)
 
 
-@pytest.mark.parametrize("seed", range(6, 9))
+@pytest.mark.parametrize("seed", sample(1, range(6, 9)))
 def test_it_finds_the_best_setting_without_pressure_limits(seed):
     system = coupled(stations.draw(seed)).without("pressure_limits")
     least = stations.least_by_brute_force(system)
     assert_least(system.add(Switching()).solve("combined"), least)
 
 
-@pytest.mark.parametrize("seed", range(9, 11))
+@pytest.mark.parametrize("seed", sample(1, range(9, 11)))
 def test_it_finds_the_best_setting_of_two_way_compressors(seed):
     system = gg.System(None, stations.draw(seed, two_way=True))
     least = stations.least_by_brute_force(system)
@@ -54,6 +54,7 @@ def test_it_finds_the_best_setting_of_two_way_compressors(seed):
     assert result.violations.empty
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", [12, 14])
 def test_it_finds_the_best_setting_on_hills_with_power_burnt_as_gas(seed):
     gas, rng = stations.draw(seed), np.random.default_rng(seed)

@@ -1,5 +1,6 @@
 """Small systems that can be worked by hand."""
 
+import copy
 import math
 import pickle
 
@@ -9,7 +10,7 @@ import gridgas as gg
 
 KV = 100.0
 NO_PROOF = 0.02  # At this gap pjm5-gas7 has the same schedule, but not the proof, which is most of the solve's time.
-_EMPTY = pickle.dumps(pp.create_empty_network(sn_mva=100))
+_EMPTY = pp.create_empty_network(sn_mva=100)
 _BUILT = {}  # pandapower takes longer to build a small net than gridgas does to solve it.
 
 
@@ -17,12 +18,12 @@ def grid(units, loads, lines=(), buses=()):
     """units: dicts of bus, max, bid and any of min, quadratic, fixed and extra columns. loads: MW by bus.
     lines: (from, to, reactance in per unit, limit in MW or None). Units and lines count from 1."""
     if (key := pickle.dumps((units, loads, lines, buses))) not in _BUILT:
-        _BUILT[key] = pickle.dumps(_build(units, loads, lines, buses))
-    return pickle.loads(_BUILT[key])
+        _BUILT[key] = _build(units, loads, lines, buses)
+    return copy.deepcopy(_BUILT[key])
 
 
 def _build(units, loads, lines, buses):
-    net = pickle.loads(_EMPTY)
+    net = copy.deepcopy(_EMPTY)
     numbers = sorted(
         {*buses, *loads, *(unit.get("bus", 1) for unit in units), *(b for line in lines for b in line[:2])}
     )

@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import copy
-import functools
 import math
 import re
 from collections.abc import Iterator
 from typing import Any
 
-import pandapower as pp
 import pandas as pd
 
 from gridgas._case.exact.cells import cell_of, title_in, value_in
@@ -18,19 +15,14 @@ from gridgas._case.file import Section
 from gridgas._case.sources import Sources
 from gridgas._spreadsheets.table import Table, heading
 from gridgas.networks._errors import InputError, suggest
+from gridgas.networks._grid.empty import new_net
 
 INDEX, TYPE_COLUMNS = "index", ["table", "column", "type"]
 _TYPES = re.compile(rf"{NUMBER_TYPES.pattern}|text|object|string|str")
 
 
-@functools.cache
-def empty_net() -> Any:
-    """Never to be changed. Creating one takes far longer than copying it."""
-    return pp.create_empty_network()
-
-
 def read_net(section: Section, sources: Sources) -> Any:
-    net, tables, values = copy.deepcopy(empty_net()), section.section("tables"), section.section("values")
+    net, tables, values = new_net(), section.section("tables"), section.section("values")
     for holder in (tables, values):
         for name in holder.values:
             misplaced = name in net and isinstance(net[name], pd.DataFrame) != (holder is tables)

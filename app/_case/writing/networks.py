@@ -12,7 +12,7 @@ import pandas as pd
 from gridgas._case.exact.cells import cell_of
 from gridgas._case.exact.gas import TABLES, VARYING, element_rows
 from gridgas._case.exact.literals import unwrapped
-from gridgas._case.exact.net import TYPE_COLUMNS, empty_net, frame_rows, type_of
+from gridgas._case.exact.net import TYPE_COLUMNS, frame_rows, type_of
 from gridgas._case.field_types import UNKNOWN
 from gridgas._case.writing.draft import SERIES, Draft
 from gridgas._case.writing.plain import PROFILE, plain
@@ -20,6 +20,7 @@ from gridgas._case.writing.sameness import same
 from gridgas._case.writing.toml import Block
 from gridgas.networks import GasNetwork
 from gridgas.networks._errors import InputError
+from gridgas.networks._grid.empty import empty_net
 
 _BOOKKEEPING = ("version", "format_version", "converged", "OPF_converged")
 # pandapower's tables of Python objects. The dispatch reads none of them.

@@ -15,6 +15,7 @@ from gridgas._readers.pypsa.network import Network, listed
 from gridgas._readers.pypsa.standard_types import LineType, TransformerType, line_types, transformer_types
 from gridgas._readers.pypsa.tables import Element, Varying, collapsed, most, varies
 from gridgas.networks._errors import suggest
+from gridgas.networks._grid import empty
 from gridgas.networks._grid.equations import components
 
 BASE_MVA, HZ = 100.0, 50.0
@@ -23,7 +24,7 @@ T = TypeVar("T")
 
 def new_net(network: Network) -> Any:
     """A net with the buses."""
-    net, buses = pp.create_empty_network(network.folder.resolve().name, HZ, BASE_MVA), network["buses"]
+    net, buses = empty.new_net(name=network.folder.resolve().name, f_hz=HZ, sn_mva=BASE_MVA), network["buses"]
     net["converted_from"] = "PyPSA"
     places = [(bus.number("x"), bus.number("y")) for bus in buses]
     kv, names = [bus.positive("v_nom") for bus in buses], [bus.name for bus in buses]

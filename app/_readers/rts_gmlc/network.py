@@ -12,13 +12,14 @@ import pandas as pd
 from gridgas._readers.rts_gmlc.series import DayAhead
 from gridgas._readers.rts_gmlc.tables import Row, read_rows
 from gridgas.networks._errors import InputError
+from gridgas.networks._grid.empty import new_net
 
 BASE_MVA, HZ = 100.0, 60.0
 
 
 def read_network(source: Path) -> Any:
     """Loads have the index of their bus, and branches that of their row, from 1."""
-    net = pp.create_empty_network("RTS-GMLC", HZ, BASE_MVA)
+    net = new_net(name="RTS-GMLC", f_hz=HZ, sn_mva=BASE_MVA)
     net["converted_from"] = "RTS-GMLC"
     buses = read_rows(source / "bus.csv", "Bus ID")
     if not any(row.number("MW Load") for row in buses):

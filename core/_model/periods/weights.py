@@ -48,6 +48,8 @@ class Weights:
 
     def of_rows(self, per_hour: sp.csr_array) -> sp.csr_array:
         """A matrix with a row for each period, each times its hours."""
+        if not per_hour.nnz:
+            return per_hour
         weighed = per_hour.copy()
         weighed.data *= np.repeat(self.hours, np.diff(weighed.indptr))
         weighed.eliminate_zeros()

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import copy
-import functools
 import math
 import os
 import warnings
@@ -18,6 +16,7 @@ from gridgas.networks._checks import Mask
 from gridgas.networks._errors import InputError
 from gridgas.networks._formats.matpower.case import Case, read_case
 from gridgas.networks._formats.matpower.costs import cost_rows
+from gridgas.networks._grid.empty import new_net
 from gridgas.networks._grid.equations import components
 
 _PV, _REFERENCE, _ISOLATED = 2, 3, 4
@@ -35,7 +34,7 @@ def read_matpower(path: str | os.PathLike[str], *, dc_lines: bool | None = None)
     if dc_lines not in (None, True, False):
         raise InputError(f"dc_lines is {dc_lines!r}. Give True or False.")
     case = read_case(path)
-    net = copy.deepcopy(_empty_net())
+    net = new_net()
     net.name, net.sn_mva = Path(path).stem, case.base_mva
     net["converted_from"] = "MATPOWER"  # So that a result's notes compare it with the right tool.
     branch = _branches(case)
@@ -51,12 +50,6 @@ def read_matpower(path: str | os.PathLike[str], *, dc_lines: bool | None = None)
         for name, rows in zip(("poly_cost", "pwl_cost"), cost_rows(case, running), strict=True):
             _fill(net, name, range(len(rows)), **pd.DataFrame(rows).to_dict("series"))
     return net
-
-
-@functools.cache
-def _empty_net() -> pp.pandapowerNet:
-    """Creating one takes longer than reading a small case, and copying one does not."""
-    return pp.create_empty_network()
 
 
 def _branches(case: Case) -> pd.DataFrame:

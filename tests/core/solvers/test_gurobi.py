@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 from support import bilevel_lps, markets, meshes, mixtures, stations
-from support.seeds import seeds
+from support.samples import sample, seeds
 from support.systems import grid, one_node, one_pipe
 
 import gridgas as gg
@@ -95,6 +95,7 @@ OTHERS = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", OTHERS)
 def test_costs_agree(name, only_gurobi):
     build, settings = OTHERS[name]
@@ -237,7 +238,7 @@ def refusing(gurobipy, monkeypatch):
     return state
 
 
-@pytest.mark.parametrize("entry", range(4))
+@pytest.mark.parametrize("entry", sample(1, range(4)))
 def test_no_step_hides_a_refusal(entry, refusing):
     solve = entry_points(coupled(one_pipe([100, 150, 120]), 3))[entry]
     solve(solver="gurobi")

@@ -12,7 +12,7 @@ from support.sweeps import steady_checkout  # noqa: F401
 from support.systems import one_pipe
 
 import gridgas as gg
-from gridgas._scenarios.workers import Held, Workers
+from gridgas._scenarios.workers import GridViews, Held, Workers
 from gridgas._sweep import local, packages, run
 from gridgas.core._routes import settings
 from gridgas.core._routes.settings import Settings
@@ -145,6 +145,7 @@ def test_a_sweep_shares_out_the_cores(monkeypatch):
     assert sizes == [8, 2, 1, 3]
 
 
+@pytest.mark.long
 def test_a_worker_takes_the_solver_of_a_case_but_not_its_threads(gurobipy, tmp_path):
     def figures(result):
         return {"solver": result.settings["solver"], "own": result.settings["threads"] is not None}
@@ -159,7 +160,7 @@ def test_the_workers_of_a_plan_share_the_threads_and_one_logs(threads, workers, 
     monkeypatch.setattr(local.LocalPool, "submit", lambda _, at, order: sent.append(order[2]))
     monkeypatch.setattr(local.LocalPool, "busy", property(lambda _: not done))
     monkeypatch.setattr(local.LocalPool, "finished", lambda *_: done.append(1) or enumerate(sent))
-    pool, done = Workers({}, Settings(threads=threads, log=True), workers, None, None), []
-    pool.run([Held([])] * len(each), 0.1, None)
+    pool, done = Workers({}, Settings(threads=threads, log=True), workers, None, None, GridViews()), []
+    pool.run([Held([], {}, {})] * len(each), 0.1, None)
     assert (pool._pool.size, [one.threads for one in sent]) == (len(each), each)
     assert [one.log for one in sent] == [True] + [False] * (len(each) - 1)
