@@ -8,6 +8,7 @@ import openpyxl
 import pandas as pd
 import pytest
 from support.results import bundled
+from support.samples import sample
 from support.systems import NO_PROOF
 
 import gridgas as gg
@@ -39,14 +40,17 @@ def constant_loads(system):
 # Ipopt's answers on the exact Weymouth equations with bus angles. SCIP proves the last two.
 @pytest.mark.parametrize(
     ("run", "electricity", "gas", "well_kcf", "wind_percent"),
-    [
-        (lambda _: bundled("pjm5-gas7", "bilevel"), 409_867.5, 460_585.8, 154_970, 73.8),
-        (lambda s: s.without("p2g").solve(), 410_469.5, 466_837.4, 157_134, 74.1),
-        (constant_loads, 407_885.0, 474_274.4, 159_422, 70.6),
-        (lambda _: bundled("pjm5-gas7", "combined"), 444_324.0, 380_460.9, 132_258, 68.6),
-        (lambda s: s.without("pressure_limits").solve(), 389_457.6, 460_307.8, 164_703, 80.6),
-        (lambda s: s.without("pressure_limits", "pipe_limits").solve(), 389_457.6, 457_348.5, 164_703, 80.6),
-    ],
+    sample(
+        2,
+        [
+            (lambda _: bundled("pjm5-gas7", "bilevel"), 409_867.5, 460_585.8, 154_970, 73.8),
+            (lambda s: s.without("p2g").solve(), 410_469.5, 466_837.4, 157_134, 74.1),
+            (constant_loads, 407_885.0, 474_274.4, 159_422, 70.6),
+            (lambda _: bundled("pjm5-gas7", "combined"), 444_324.0, 380_460.9, 132_258, 68.6),
+            (lambda s: s.without("pressure_limits").solve(), 389_457.6, 460_307.8, 164_703, 80.6),
+            (lambda s: s.without("pressure_limits", "pipe_limits").solve(), 389_457.6, 457_348.5, 164_703, 80.6),
+        ],
+    ),
     ids=["as given", "no p2g", "constant loads", "combined", "no pressure limits", "no gas limits"],
 )
 def test_reference_rows(pjm, run, electricity, gas, well_kcf, wind_percent):
@@ -153,7 +157,9 @@ def timed(rows):
     return as_csv(rows, "\t").encode("utf-16")
 
 
-@pytest.mark.parametrize("save", [None, continental, untidy, workbook, timed], ids=lambda f: getattr(f, "__name__", ""))
+@pytest.mark.parametrize(
+    "save", sample(2, [None, continental, untidy, workbook, timed]), ids=lambda f: getattr(f, "__name__", "")
+)
 def test_a_copy_gives_the_bundled_result_however_it_is_saved(save, pjm_result, tmp_path):
     copy_bundled("pjm5-gas7", tmp_path)
     if save:

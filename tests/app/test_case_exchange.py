@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from pytest import approx
 from support.cases import GAS, GRID, write
+from support.samples import sample
 
 import gridgas as gg
 from gridgas._cli.commands import main
@@ -17,7 +18,7 @@ def pypsa_cost(name):
     return approx(json.loads((EXPORTED / name / "answer.json").read_text())["cost"], rel=1e-6)
 
 
-@pytest.mark.parametrize("name", sorted(folder.name for folder in EXPORTED.iterdir()))
+@pytest.mark.parametrize("name", sample(1, sorted(folder.name for folder in EXPORTED.iterdir())))
 def test_a_pypsa_network_survives_saving(name, tmp_path):
     system = gg.read_pypsa(EXPORTED / name)
     system.save(tmp_path)

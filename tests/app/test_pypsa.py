@@ -299,6 +299,7 @@ def test_a_limit_on_co2_counts_the_fuel(read, sense, plugin):
     assert [cost(system), cost(system, window=1)] == [10_000 - 40 * 60] * 2
 
 
+@pytest.mark.long
 def test_the_plugins_keep_the_contract(read):
     system = read(
         (50, 100, 70, 90),

@@ -36,8 +36,8 @@ def test_the_summary_has_the_switched_links_and_the_compressors_work(result):
     mw = switched().gas.compression_mw(100, 1.2) / 0.3
     assert (
         f"Switched links\n  compressor standby: shut in periods 0-1\n  valve {NAME}: shut in periods 0-2\n\n"
-        f"Compressors\n  compressor duty: {3 * mw:.4g} MWh of work on the gas, at up to {mw:.4g} MW and a ratio of up to"
-        "\n      1.200\n"
+        f"Compressors\n  compressor duty: {3 * mw:.4g} MWh of work on the gas, at up to {mw:.4g} MW "
+        "and a ratio of up to 1.200\n"
     ) in result.summary()
 
 

@@ -43,7 +43,7 @@ def test_problems_from_the_literature(shared, scale):
             assert (result.electricity_cost, result.status) == (approx(problem["optimum"], abs=1e-7), "optimal")
 
 
-@pytest.mark.parametrize("seed", [*seeds(18, 40), 168])
+@pytest.mark.parametrize("seed", [*seeds(8, 40), 168])
 def test_seeded_problems_equal_a_search_of_every_active_set(seed):
     problem = bilevel_lps.draw(seed)
     truth, system = bilevel_lps.brute_force(problem), bilevel_lps.system(problem, (1, 1e-3, 1e3)[seed % 3])

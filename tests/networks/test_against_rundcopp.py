@@ -120,7 +120,7 @@ def both(seed, *changes):
     return result, result.electricity_cost == pytest.approx(float(net.res_cost), rel=1e-5)
 
 
-@pytest.mark.parametrize("name", ALIKE)
+@pytest.mark.parametrize("name", sample(4, ALIKE))
 def test_what_is_read_alike_has_no_note(name):
     result, same = both(0, ALIKE[name])
     assert (same, result.notes) == (True, ())

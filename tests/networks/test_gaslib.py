@@ -295,6 +295,7 @@ def damage(rng, text):
     return text[: rng.randrange(len(text))] if rng.random() < 0.03 else text
 
 
+@pytest.mark.long
 def test_damaged_files_end_in_a_network_or_an_input_error(read, seeds=range(500)):
     outcomes = Counter()
     for seed in seeds:

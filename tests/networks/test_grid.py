@@ -9,6 +9,7 @@ import pandapower.networks as examples
 import pandas as pd
 import pytest
 from pandapower.pypower.makePTDF import makePTDF
+from support.samples import sample
 
 from gridgas.networks import DcGrid
 from gridgas.networks._errors import InputError
@@ -96,7 +97,7 @@ def injections(grid):
 
 
 @pytest.mark.parametrize(
-    "build", [everything, examples.example_multivoltage, examples.case300, examples.create_cigre_network_hv]
+    "build", sample(1, [everything, examples.example_multivoltage, examples.case300, examples.create_cigre_network_hv])
 )
 def test_flows_equal_pandapowers(build):
     net = build()

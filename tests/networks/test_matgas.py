@@ -360,6 +360,7 @@ def test_limits_on_size(read, monkeypatch, limit):
         read()
 
 
+@pytest.mark.long
 def test_damaged_files_end_in_a_network_or_an_input_error(read, seeds=range(600)):
     numbers = ["0", "1", "2", "-1", "1e308", "-1e308", "1e-320", "Inf", "-Inf", "NaN", "'x'", "9" * 400]
     marks = ["", "[", "]", "'", ";", ",", "=", "%", "\n", "...", "\n%{\n", "function", "mgc.pipe = 1\n", "mgc.x ="]

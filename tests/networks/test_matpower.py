@@ -285,6 +285,7 @@ def damaged(rng):
     return text
 
 
+@pytest.mark.long
 def test_damaged_files_give_a_grid_or_an_input_error(read):
     rng, loaded = random.Random(0), 0
     for _ in range(100):

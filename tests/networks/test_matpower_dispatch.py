@@ -5,6 +5,7 @@ import pandapower as pp
 import pandas as pd
 import pytest
 from scipy.optimize import linprog
+from support.samples import sample
 
 import gridgas as gg
 
@@ -112,7 +113,7 @@ def least_cost_one_way(case, direction):
     raise AssertionError("the tangents did not converge")
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", sample(4, SEEDS))
 def test_dispatch_costs_what_the_tables_say(seed, tmp_path):
     case, dc_lines = random_case(seed), seed % 4 < 2
     system = gg.System(gg.read_matpower(write(case, tmp_path / "drawn.m"), dc_lines=dc_lines), None)

@@ -40,7 +40,7 @@ def power_flow(net):
     return [*net.res_trafo["p_hv_mw"], *net.res_trafo3w["p_hv_mw"]]
 
 
-@pytest.mark.parametrize("curves", sample(1, [(0, 0, 0, 0), (0, 1, 3, 3), (2, 2, 0, 1)]))
+@pytest.mark.parametrize("curves", sample(1, [[0, 0, 0, 0], [0, 1, 3, 3], [2, 2, 0, 1]]))
 def test_each_transformer_takes_its_own_step(curves):
     net, expected = tapped(curves), power_flow(tapped(range(4)))
     result = gg.System(net).solve()

@@ -7,6 +7,7 @@ import pytest
 from pytest import approx
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq, minimize_scalar
+from support.samples import sample
 from support.stations import standby
 from support.systems import grid
 
@@ -96,7 +97,7 @@ def assert_as_physics(result, fields, step_h=1.0):
 
 
 @pytest.mark.parametrize("switched", [False, True])
-@pytest.mark.parametrize("drive", DRIVES)
+@pytest.mark.parametrize("drive", sample(3, DRIVES))
 def test_power_is_that_of_the_physics(drive, switched):
     result = line(**DRIVES[drive]).add(*[Switching()] * switched).solve("combined")
     assert_as_physics(result, DRIVES[drive])
@@ -104,7 +105,7 @@ def test_power_is_that_of_the_physics(drive, switched):
     assert result["compressors"]["state"].loc[0, "lift"] == state
 
 
-@pytest.mark.parametrize("units", UNITS)
+@pytest.mark.parametrize("units", sample(2, UNITS))
 def test_it_is_so_in_every_unit_with_heights_and_half_hours(units):
     rng = np.random.default_rng(list(UNITS).index(units))
     fields = {"heights": rng.uniform(-100, 700, 3), "efficiency": 0.3, "max_power_mw": rng.uniform(2, 12)}

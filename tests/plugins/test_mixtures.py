@@ -70,13 +70,16 @@ M3_PER_H, PA = 28.316846592, 6894.757293168  # In one kcf/h and one psi.
 
 @pytest.mark.parametrize(
     ("flow_unit", "per_kcf_h", "hours", "pressure_unit", "per_psi", "atmosphere"),
-    [
-        ("MW", M3_PER_H * 39.5 / 3600, 1, "bar", PA / 1e5, 0),
-        ("MMscf/d", 24 / 1000, 24, "psig", 1, 101_325 / PA),
-        ("Mm3/d", M3_PER_H * 24 / 1e6, 24, "MPa", PA / 1e6, 0),
-        ("1000m3/h", M3_PER_H / 1000, 1, "barg", PA / 1e5, 1.01325),
-        ("kg/s", M3_PER_H * 0.8 / 3600, 1 / 3600, "Pa", PA, 0),
-    ],
+    sample(
+        2,
+        [
+            ("MW", M3_PER_H * 39.5 / 3600, 1, "bar", PA / 1e5, 0),
+            ("MMscf/d", 24 / 1000, 24, "psig", 1, 101_325 / PA),
+            ("Mm3/d", M3_PER_H * 24 / 1e6, 24, "MPa", PA / 1e6, 0),
+            ("1000m3/h", M3_PER_H / 1000, 1, "barg", PA / 1e5, 1.01325),
+            ("kg/s", M3_PER_H * 0.8 / 3600, 1 / 3600, "Pa", PA, 0),
+        ],
+    ),
 )
 def test_restating_the_gas_data_in_other_units_changes_nothing(
     solved, flow_unit, per_kcf_h, hours, pressure_unit, per_psi, atmosphere

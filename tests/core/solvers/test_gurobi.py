@@ -103,6 +103,7 @@ def test_costs_agree(name, only_gurobi):
     assert_same_costs(only_gurobi(system.solve, **settings), system.solve(**settings))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("changes", "build", "step"),
     [
@@ -156,6 +157,7 @@ def test_an_infeasible_system_has_the_same_explanation(build, only_gurobi):
     assert str(caught.value) == str(expected.value)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("decompose", [False, True])
 def test_a_plan_has_the_same_cost(decompose, only_gurobi):
     study = gg.Scenarios({"low": committed(0.95), "high": committed(1.05)}, ahead=["commitment.on"])
