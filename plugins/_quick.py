@@ -6,6 +6,7 @@ Pyomo's operators and its check of each index take three times as long, and give
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from itertools import islice
 from typing import Any
 
 import pyomo.environ as pyo
@@ -34,3 +35,9 @@ def constraint(rows: Mapping[tuple[Any, ...], Any], *sets: Any) -> Any:
     """An indexed constraint that has only these rows. Their indices are flat, as Pyomo's are."""
     skip = pyo.Constraint.Skip
     return pyo.Constraint(*sets, rule=(lambda _, *index: rows.get(index, skip)) if rows else None)
+
+
+def by_label(variable: Any, labels: Iterable[Any], periods: range) -> dict[Any, list[Any]]:
+    """The members of a variable that is indexed by these labels and then by these periods."""
+    members = iter(variable.values())
+    return {label: list(islice(members, len(periods))) for label in labels}

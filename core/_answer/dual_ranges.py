@@ -107,7 +107,7 @@ class DualSet:
 
         seen, rounding = np.array([known, known]), PROVEN * np.abs(known) + 100 * ZERO * size
         waiting = np.ones((2, len(known)), bool)  # For the least, and for the greatest.
-        effort = self.duals.effort
+        effort, by_move = self.duals.effort, sp.csr_array(slopes.T)
         loop = Loop(program, effort)
         for _ in range(max(WORK // (program.rows.matrix.nnz + program.columns + OVERHEAD), 4)):
             waiting[0] &= seen[0] > floor + rounding
@@ -116,14 +116,15 @@ class DualSet:
             if not len(prices):
                 break
             first = np.unique(of_price[prices], return_index=True)[1]
-            sides, prices = sides[first], prices[first]
+            sides, prices, weights = sides[first], prices[first], np.zeros(len(known))
+            weights[prices] = (1 - 2 * sides) / size[prices]
             try:
-                point = loop.minimise(Objective.of(((1 - 2 * sides) / size[prices]) @ slopes[prices]), effort)
+                point = loop.minimise(Objective.of(by_move @ weights), effort)
             except (Infeasible, Stalled, Unbounded):
                 break
             values = known + slopes @ point.x
-            sides, prices = np.nonzero(np.isin(in_step, in_step[sides, prices]))  # They are at their extremes too.
-            endless = np.isin(of_price[prices], of_move[(np.abs(point.x) >= FAR) & (np.abs(point.column_dual) > ZERO)])
+            sides, prices = np.nonzero(_among(in_step, in_step[sides, prices]))  # They are at their extremes too.
+            endless = _among(of_price[prices], of_move[(np.abs(point.x) >= FAR) & (np.abs(point.column_dual) > ZERO)])
             values[prices[endless]] = np.where(sides[endless], math.inf, -math.inf)
             seen = np.array([np.minimum(seen[0], values), np.maximum(seen[1], values)])
             waiting[sides, prices] = False
@@ -148,6 +149,11 @@ class DualSet:
         sign, limit = duals.row_sign[self._loose], -duals.dual[self._loose] / self._unit
         lower, upper = np.where(sign > 0, limit, -FAR), np.where(sign < 0, limit, FAR)
         return Program(lower, upper, rows, np.zeros(len(sign), bool))
+
+
+def _among(numbers: Indices, chosen: Indices) -> Mask:
+    """As `np.isin`, which is slow to start."""
+    return np.asarray(np.bincount(chosen, minlength=numbers.max() + 1)[numbers] > 0)
 
 
 def _null_vectors(matrix: sp.csr_array) -> Vector:

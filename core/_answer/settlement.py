@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from gridgas.core._model.candidate import Hooks
 from gridgas.networks._checks import Indices, Mask, Vector
 
 NAMES = ["plugin", "kind", "element"]
+LEADING = ["energy_mwh", "gas_quantity", "revenue", "cost", "fuel_bill", "profit", "uplift"]  # The first columns.
 NOTHING = 1e-9  # An injection this small earns nothing, even where the price is NaN.
 
 
@@ -44,16 +46,17 @@ def settle(
         "fuel_bill": np.where(burning, -for_gas, 0.0),
     }
     sums = {name: values[:, : problem.kept_periods].sum(axis=1) + 0.0 for name, values in by_period.items()}
-    names = {name: pd.Series(labels, dtype=object) for name, labels in zip(NAMES, _columns(parties), strict=True)}
+    names = _names(parties)
     leading = [name for name, part in assembly.parts.items() if not part.follower]
     flags = {
-        "fuel_in_cost": names["plugin"].isin(leading).to_numpy() & on_grid & on_gas & (mode == "bilevel"),
+        "fuel_in_cost": np.isin(names["plugin"], leading) & on_grid & on_gas & (mode == "bilevel"),
         "committed": ledger.committed & (on_grid | on_gas),
     }
     has_money = ledger.costs.any(axis=1) | ledger.payments.any(axis=1)
     shown = has_money | (on_grid & ~power_link) | (on_gas & ~gas_link)
-    table = pd.DataFrame(names | sums | flags)[shown]
-    return _with_profit(table), pd.DataFrame(rent, assembly.horizon.index).rename_axis(columns="network") + 0.0
+    table = _with_profit({name: values[shown] for name, values in (names | sums | flags).items()})
+    networks = pd.Index(list(rent), name="network")
+    return table, pd.DataFrame(np.column_stack(list(rent.values())) + 0.0, assembly.horizon.index, networks)
 
 
 def added_up(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
@@ -62,23 +65,21 @@ def added_up(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     numbers: dict[tuple[object, ...], int] = {}
     rows = [numbers.setdefault(party, len(numbers)) for party in zip(*(whole[name] for name in NAMES), strict=True)]
     adding = _adding(np.array(rows, np.intp), len(numbers))
-    table = pd.DataFrame(
-        {n: pd.Series(labels, dtype=object) for n, labels in zip(NAMES, _columns(numbers), strict=True)}
-    )
-    for name in whole.columns.drop(NAMES):
-        table[name] = (adding @ whole[name].to_numpy(float)).astype(whole[name].dtype)
-    return _with_profit(table)
+    sums = {
+        name: (adding @ whole[name].to_numpy(float)).astype(whole[name].dtype) for name in whole.columns.drop(NAMES)
+    }
+    return _with_profit(_names(numbers) | sums)
 
 
-def _with_profit(table: pd.DataFrame) -> pd.DataFrame:
-    table = table.sort_values("plugin", kind="stable", ignore_index=True)
-    own = {name: table[name].to_numpy() for name in table}
+def _with_profit(own: dict[str, Any]) -> pd.DataFrame:
+    """The table of these columns, by plugin."""
     revenue = own["power_revenue"] + own["gas_revenue"] + own["other_revenue"]
     profit = revenue - own["cost"] - np.where(own["fuel_in_cost"], 0.0, own["fuel_bill"])
     uplift = np.where(own["committed"], np.maximum(-profit, 0.0), 0.0) + 0.0
-    order = [*NAMES, "energy_mwh", "gas_quantity", "revenue", "cost", "fuel_bill", "profit", "uplift"]
-    table = table.assign(revenue=revenue, profit=profit, uplift=uplift)
-    return table[[*order, *(name for name in table if name not in order)]]
+    own = own | {"revenue": revenue, "profit": profit, "uplift": uplift}
+    rows = np.argsort(own["plugin"], kind="stable")
+    names = {name: pd.Series(own[name][rows], dtype=object) for name in NAMES}
+    return pd.DataFrame(names | {name: own[name][rows] for name in (*LEADING, *own) if name not in NAMES})
 
 
 def _traded(trades: Trades, prices: Vector, per_period: Vector, count: int) -> tuple[Vector, Vector, Mask]:
@@ -93,5 +94,5 @@ def _adding(groups: Indices, count: int) -> sp.csr_array:
     return sp.csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))), shape=(count, len(groups)))
 
 
-def _columns(parties: Iterable[tuple[object, ...]]) -> list[tuple[object, ...]]:
-    return list(zip(*parties, strict=True)) or [()] * len(NAMES)
+def _names(parties: Collection[tuple[object, ...]]) -> dict[str, Any]:
+    return {name: np.fromiter((party[at] for party in parties), object, len(parties)) for at, name in enumerate(NAMES)}

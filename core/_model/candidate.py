@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -94,7 +94,7 @@ class Candidate:
                 f"the row {name!r} may not hold in period {model.times[t]}, when branches are out and flows take "
                 "other paths. Take its weights from model.grid_at(t), in place of model.grid."
             )
-        key = hooks.key(self._part, name, element, t, Description(name.replace("_", " "), "MW", "line"))
+        key = hooks.key(self._part, name, element, t, _flow_limit(name))
         if key not in hooks.added:
             columns, by_bus, constant = hooks.period_injections[t]
             values, shift = by_bus @ weights, float(constant @ weights) + offset
@@ -174,6 +174,11 @@ class Candidate:
         holder.construct()
         columns, values, lower, upper, offset = self._hooks.problem.row(holder, f"the added row {name!r}")
         return np.array(columns, np.intp), np.array(list(values), float), lower, upper, offset
+
+
+@lru_cache
+def _flow_limit(name: str) -> Description:
+    return Description(name.replace("_", " "), "MW", "line")
 
 
 def _is_broken(terms: Vector, lower: float, upper: float) -> bool:

@@ -119,6 +119,8 @@ def bounds_of(scalar: Any) -> tuple[float, float]:
         raise InputError(
             f"{name_for(scalar)} has a minimum of {low:g} and a maximum of {high:g}. Give numbers in that order."
         )
+    if scalar.domain is pyo.Reals:  # Nearly all are, and the questions below are slow.
+        return low, high
     if not (scalar.is_continuous() or scalar.is_integer()):
         raise InputError(f"{name_for(scalar)} has the domain {scalar.domain}. Use a range of reals or of integers.")
     if scalar.is_integer() and not scalar.fixed and np.ceil(low - 1e-7) > np.floor(high + 1e-7):

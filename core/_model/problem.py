@@ -98,7 +98,9 @@ class Problem:
         rows = self._stack([*self._balances(), *sections])
 
         lower, upper = np.array(bounds or [(0.0, 0.0)], float).T.copy()
-        integer = np.array([not (v.fixed or v.is_continuous()) for v in self.scalars] or [False])
+        integer = np.array(
+            [not (v.domain is pyo.Reals or v.fixed or v.is_continuous()) for v in self.scalars] or [False]
+        )
         base, square, scale = np.array(curves).reshape(-1, 3).T
         shapes = Shapes.of([curve.function for part in parts for curve in part.relations.curves])
         self.program = Program(
@@ -264,7 +266,7 @@ class Problem:
             ) from None
 
     def _constraints(self, part: Part) -> Rows:
-        entries, lower, upper, tags = Entries(), [], [], []  # type: ignore[var-annotated]
+        entries, lower, upper, tags = Entries(), list[float](), list[float](), list[Tag]()
         for component in own(part, pyo.Constraint):
             family = self._row_families[id(component)] = self._family(part, component)
             for key, constraint in component.items():
@@ -319,16 +321,13 @@ class Problem:
         total = Objective.of(np.zeros(self.width))
         for name, (linear, squared) in self.costs.items():
             if self.assembly.parts[name].follower == follower:
-                sums = (np.bincount(each.indices, each.data, self.width) + 0.0 for each in (linear.matrix, squared))
-                total += Objective(next(sums), next(sums), float(linear.constant.sum()))
+                total += Objective(_column_sums(linear.matrix), _column_sums(squared), float(linear.constant.sum()))
         return total
 
     def _gathered(self, injected: Iterable[Injected], places: int) -> Affine:
         """The sum of some plugins' injections, with a row for every place and period."""
-        constant, entries = (
-            np.zeros(places * self.periods),
-            [(np.zeros(0), np.zeros(0, np.int32), np.zeros(0, np.int32))],
-        )
+        constant, none = np.zeros(places * self.periods), np.zeros(0, np.int32)
+        entries = [(np.zeros(0), none, none)]
         for part in injected:
             rows, own = (part.places[:, None] * self.periods + np.arange(self.periods)).ravel(), part.amounts.matrix
             constant[rows] += part.amounts.constant
@@ -373,3 +372,7 @@ class Problem:
             np.concatenate([[], *(rows.upper for rows in sections)]),
             [tag for rows in sections for tag in rows.tags],
         )
+
+
+def _column_sums(matrix: sp.csr_array) -> Vector:
+    return np.asarray(np.bincount(matrix.indices, matrix.data, matrix.shape[1]), float)

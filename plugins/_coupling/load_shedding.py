@@ -14,6 +14,7 @@ from gridgas.core import (
     register,
 )
 from gridgas.plugins._fields import index_set
+from gridgas.plugins._quick import by_label, plain_sum, weighted_sum
 
 
 @register("load_shedding")
@@ -53,16 +54,18 @@ class LoadShedding(Plugin):
         block.add_component("p_mw" if power else "flow", shed)
         model.describe(shed, "load shed", "MW" if power else model.gas.flow_unit, kind="bus" if power else "gas load")
         model.physics(shed)
+        by_place = by_label(shed, demand, model.periods)
         for t in model.periods:
-            total = pyo.quicksum(shed[place, t] for place in demand)
-            model.add_cost(t, cost[t] * (1 if power else model.gas.quantity_per_hour) * total)
+            price = cost[t] * (1 if power else model.gas.quantity_per_hour)
+            model.add_cost(t, weighted_sum((price, each[t]) for each in by_place.values() if price))
+            total = plain_sum(each[t] for each in by_place.values())
             model.contribute("load_shed_mw" if power else "gas_shed_flow", t, total)
-            for place in demand:
-                if power:
-                    model.inject_power(place, t, shed[place, t])
-                else:
-                    with model.account("demand", place, kind="gas load"):
-                        model.inject_gas(model.gas.loads[place].node, t, shed[place, t])
+        for place, each in by_place.items():
+            if power:
+                model.inject_power(place, model.periods, each)
+            else:
+                with model.account("demand", place, kind="gas load"):
+                    model.inject_gas(model.gas.loads[place].node, model.periods, each)
 
     def audit(self, block: Any, model: Model, solution: Candidate) -> None:
         if self.carrier == "gas":

@@ -4,6 +4,7 @@ import difflib
 import math
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import pandas as pd
@@ -13,7 +14,7 @@ from gridgas.core import ByUnit, Candidate, InputError, Model, Plugin, Profile, 
 from gridgas.plugins._commitment.commitment import Commitment
 from gridgas.plugins._fields import finite, flat, idle_units, index_set, profiles, table_and_index, unit_numbers
 from gridgas.plugins._power.departures import note_default_minimums
-from gridgas.plugins._quick import between, constraint, difference, plain_sum, weighted_sum
+from gridgas.plugins._quick import between, by_label, constraint, difference, plain_sum, weighted_sum
 from gridgas.plugins._units import beyond, easing_mw, gives_reserve
 
 EXTRA_COLUMNS = (
@@ -97,7 +98,7 @@ class Generators(Plugin):
     def _add_output(self, block: Any, model: Model) -> None:
         units, periods = model.grid.units, model.periods
         block.p_mw = pyo.Var(index_set(units), periods)
-        block.output = {label: [block.p_mw[label, t] for t in periods] for label in units}
+        block.output = by_label(block.p_mw, units, periods)
         model.describe(block.p_mw, "output", "MW", kind="unit")
         for label, p in block.output.items():
             limits = model.unit_limits(label)
@@ -221,7 +222,12 @@ def _note_misspelt_columns(model: Model) -> None:
     """A net may have any column, so one that is nearly ours is only noted."""
     for table in sorted({table_and_index(label)[0] for label in model.grid.units}):
         for column in map(str, model.grid.net[table].columns):
-            cutoff = 0.3 if column.lower().startswith(TELLING_STARTS) else 0.8
-            close = difflib.get_close_matches(column.lower(), EXTRA_COLUMNS, 1, cutoff)
-            if close and column not in EXTRA_COLUMNS:
-                model.note(f"The column {column!r} of net.{table} is not read. Did you mean {close[0]!r}?")
+            if meant := _meant(column):
+                model.note(f"The column {column!r} of net.{table} is not read. Did you mean {meant!r}?")
+
+
+@lru_cache(maxsize=256)
+def _meant(column: str) -> str | None:
+    cutoff = 0.3 if column.lower().startswith(TELLING_STARTS) else 0.8
+    close = difflib.get_close_matches(column.lower(), EXTRA_COLUMNS, 1, cutoff)
+    return close[0] if close and column not in EXTRA_COLUMNS else None

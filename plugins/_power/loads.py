@@ -56,12 +56,12 @@ class Loads(Plugin):
         for name in ("unserved_mw", "sgen_mw", "storage_mw"):
             if not (table := getattr(block, name)).empty:
                 solution.publish(name, table, "MW")
-        loads, sgens = model.grid.loads, _fixed_sgens(model)
-        set_mw = np.tile((sgens["p_mw"] * sgens["scaling"]).to_numpy(float), (len(model.periods), 1))
-        set_mw[:, sgens.index.get_indexer(block.sgen_mw.columns)] = block.sgen_mw.to_numpy(float)
-        for kind, rows, mw in (("load", loads, -block.by_load.T), ("sgen", sgens, set_mw)):
-            live = block.live[model.grid.buses.get_indexer(rows["bus"])].T
-            solution.itemise(kind, pd.DataFrame(mw * live, columns=rows.index), rows["bus"])
+        _itemise(block, model, solution, "load", model.grid.loads, -block.by_load.T)
+        if len(model.grid.net.sgen):
+            sgens = _fixed_sgens(model)
+            set_mw = np.tile((sgens["p_mw"] * sgens["scaling"]).to_numpy(float), (len(model.periods), 1))
+            set_mw[:, sgens.index.get_indexer(block.sgen_mw.columns)] = block.sgen_mw.to_numpy(float)
+            _itemise(block, model, solution, "sgen", sgens, set_mw)
 
     def carry(self, block: Any, model: Model, t: int) -> Any:
         return block.stores.after(t)
@@ -113,6 +113,11 @@ class Loads(Plugin):
             for load, profile in value.items()
             if known(load, among, field, "fixed load") in loads
         ]
+
+
+def _itemise(block: Any, model: Model, solution: Candidate, kind: str, rows: pd.DataFrame, mw: Any) -> None:
+    live = block.live[model.grid.buses.get_indexer(rows["bus"])].T
+    solution.itemise(kind, pd.DataFrame(mw * live, columns=rows.index), rows["bus"])
 
 
 def _fixed_sgens(model: Model) -> pd.DataFrame:

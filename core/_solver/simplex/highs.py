@@ -27,6 +27,7 @@ ENDINGS = {
     Status.kIterationLimit: live.OUT_OF_PIVOTS,
     Status.kSolveError: live.FAILED,
 }
+LONG_BALANCE = 20  # Entries. An equation with more is too long to substitute into the other rows.
 RETRIES = {"presolve": {"presolve": "on"}, "no presolve": {"presolve": "off"}, "interior": {"solver": "ipm"}}
 
 
@@ -34,7 +35,7 @@ class Highs(LiveModel):
     name = "HiGHS"
 
     def __init__(self, program: Program, *, scale_rows: bool = True) -> None:
-        self._highs = highspy.Highs()
+        self._highs, self._first_run = highspy.Highs(), True
         self._options(output_flag=False, small_matrix_value=1e-12)
         super().__init__(program, scale_rows=scale_rows)
 
@@ -111,9 +112,19 @@ class Highs(LiveModel):
     def _run_lp(self, effort: Effort, interior: bool) -> str:
         cold = self.program.degenerate and not self._highs.getBasis().valid
         self._options(solver="ipm" if interior or cold else "choose", run_crossover="off" if interior else "on")
+        self._options(presolve="off" if self._first_run and self._has_nothing_to_presolve() else "choose")
+        self._first_run = False
         ending = self._run(effort)
-        self._options(solver="choose", run_crossover="on")
+        self._options(solver="choose", run_crossover="on", presolve="choose")
         return ending
+
+    def _has_nothing_to_presolve(self) -> bool:
+        """A dispatch whose only equations are its balances. Presolve then takes longer than the simplex method."""
+        program, rows = self.program, self.program.rows
+        if program.degenerate or len(program.curves) or self.columns > program.columns:
+            return False
+        lengths = np.diff(rows.matrix.indptr)[rows.lower == rows.upper]
+        return bool(len(lengths) and lengths.min() >= LONG_BALANCE and not program.integer.any())
 
     def _retry_lp(self, effort: Effort, retry: Retry) -> str:
         self._options(**RETRIES[retry])
