@@ -185,16 +185,16 @@ def test_refusals_in_grid_tables(tmp_path, toml, name, table, message):
 
 
 def test_gas_from_other_formats(tmp_path, shared):
-    folder = (shared / "data").as_posix()
-    net, scn = (f"{folder}/gaslib/GasLib-11/GasLib-11.{suffix}" for suffix in ("net", "scn"))
+    gaslib, matgas = ((shared / "data" / name).as_posix() for name in ("gaslib", "matgas"))
+    net, scn = (f"{gaslib}/GasLib-11/GasLib-11.{suffix}" for suffix in ("net", "scn"))
     case = read_case(write(tmp_path, f'[gas]\ngaslib = "{net}"\nscenario = "{scn}"\nprice = 200'))
     direct = gg.read_gaslib(net, scn, price=200)
     assert (case.system.gas.wells, case.system.gas.loads) == (direct.wells, direct.loads)
     assert len(case.files) == 3
-    toml = f'[gas]\nmatgas = "{folder}/matgas/case-6.m"\nprice = 3\nwells = "wells.csv"'
+    toml = f'[gas]\nmatgas = "{matgas}/case-6.m"\nprice = 3\nwells = "wells.csv"'
     wells = gg.load_case(write(tmp_path, toml)).gas.wells
     assert wells.pop("field").price == 2
-    assert wells == gg.read_matgas(f"{folder}/matgas/case-6.m", price=3).wells
+    assert wells == gg.read_matgas(f"{matgas}/case-6.m", price=3).wells
 
 
 def test_any_value_under_any_key_ends_in_a_system_or_an_input_error(tmp_path):

@@ -7,7 +7,7 @@ import pandapower as pp
 import pytest
 from pytest import approx
 from support import schedules
-from support.samples import seeds
+from support.samples import sample
 from support.systems import grid, one_node
 
 import gridgas as gg
@@ -105,6 +105,6 @@ def check_against_finite_differences(seed, most):
     return min(len(rows), most)
 
 
-@pytest.mark.parametrize("seed", seeds(1, 8))
+@pytest.mark.parametrize("seed", sample(1, [0, 1, *range(3, 9)]))  # In 2, no committed unit reaches a limit.
 def test_prices_equal_finite_differences(seed):
     assert check_against_finite_differences(seed, most=3)

@@ -105,7 +105,7 @@ def test_power_is_that_of_the_physics(drive, switched):
     assert result["compressors"]["state"].loc[0, "lift"] == state
 
 
-@pytest.mark.parametrize("units", sample(2, UNITS))
+@pytest.mark.parametrize("units", UNITS)
 def test_it_is_so_in_every_unit_with_heights_and_half_hours(units):
     rng = np.random.default_rng(list(UNITS).index(units))
     fields = {"heights": rng.uniform(-100, 700, 3), "efficiency": 0.3, "max_power_mw": rng.uniform(2, 12)}
