@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from pytest import approx
 from support import meshes, mixtures
 from support.samples import seeds
@@ -10,7 +11,10 @@ from support.systems import grid, one_pipe
 import gridgas as gg
 from gridgas import plugins
 from gridgas.core._solver import effort, limits
+from gridgas.core._solver.effort import Effort
+from gridgas.core._solver.interior.descent import Interior
 from gridgas.core._solver.minimise import _GlobalSearch
+from gridgas.core._solver.program import Curves, Objective, Point, Program, Rows
 
 
 @pytest.fixture
@@ -103,3 +107,15 @@ def test_a_real_network_with_linepack(shared):
     system = gg.System(None, gas, 24).add(plugins.GasLoads(0.8 + 0.15 * np.sin(np.arange(24) / 4)))
     steady, packed = system.solve(gap=0.05), system.add(plugins.Linepack()).solve(gap=0.05)
     assert packed.violations.empty and packed.gap <= 0.05 and packed.gas_cost < steady.gas_cost
+
+
+def test_a_pair_that_no_charge_parts_is_tried_the_other_way():
+    """x >= 0.9 + 0.3 y - y^2 and y >= 0.3. The product x y has a local minimum at (0.9, 0.3), but y cannot be zero."""
+    rows = Rows(sp.csr_array([[1, -0.3, 1], [0, 1, 0]]), np.array([0.9, 0.3]), np.full(2, np.inf))
+    curves = Curves(np.array([1]), np.array([2]), np.ones(1))
+    program = Program(np.zeros(3), np.array([1.0, 2, 4]), rows, np.zeros(3, bool), curves, np.array([[0, 1]]))
+    objective, x = Objective.of(np.array([0.0, 1, 0])), np.array([0.9, 0.3, 0.09])
+    method, effort = Interior(program, program, objective, x), Effort()
+    chosen = method.choose_pairs(program, Point(x, objective(x), np.zeros(2), np.zeros(3)), limits.ROUGH_MU, effort)
+    landed = method.land(program, chosen, limits.CHOOSING_MU, effort)
+    assert landed.x[:2].tolist() == approx([0, (0.3 + np.sqrt(0.3**2 + 4 * 0.9)) / 2], abs=1e-6)

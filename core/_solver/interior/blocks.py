@@ -61,6 +61,11 @@ class Blocks:
         """The largest first, so that threads finish together."""
         return sorted((block.barrier for block in self._blocks.values()), key=lambda barrier: -len(barrier.x))
 
+    @property
+    def elastic_slack(self) -> float:
+        """How far the worst curve is from holding."""
+        return max((block.barrier.elastic_slack for block in self._blocks.values()), default=0.0)
+
     def solution(self) -> tuple[Vector, Vector, Vector]:
         """The whole form's columns, row duals and reduced costs."""
         left = self._reduction

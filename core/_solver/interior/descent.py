@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -16,7 +17,7 @@ from gridgas.core._solver.interior.barrier import Barrier
 from gridgas.core._solver.interior.blocks import Blocks, Units
 from gridgas.core._solver.interior.form import Form, envelopes, exact
 from gridgas.core._solver.interior.screen import Screen
-from gridgas.core._solver.program import Objective, Point, Program, Stalled
+from gridgas.core._solver.program import Infeasible, Objective, Point, Program, Stalled
 
 Shape = Callable[[Indices], Form]  # The form that has these rows of the program.
 Stage = Callable[[Barrier], None]
@@ -49,13 +50,26 @@ class Interior:
     def choose_pairs(self, program: Program, start: Point, mu: float, effort: Effort) -> Point:
         """A rough local optimum in which one of each pair is nearly zero.
 
-        A small cost on both members leaves at zero what is not needed. Any overlap that is left is charged ever more.
+        Where no charge parts a pair, its smaller member cannot reach zero from there. The larger is then held at zero.
         """
+        start, unit = self._charge_overlaps(program, start, mu, limits.OVERLAP_COSTS, effort), self._units.column
+        if (stuck := (start.x / unit)[program.pairs].min(axis=1) > limits.OVERLAP).any():
+            with suppress(Infeasible, Stalled):
+                other_way = program.deciding(stuck, -start.x / unit)
+                turned = self._charge_overlaps(other_way, start, limits.ROUGH_MU, limits.OVERLAP_COSTS[-2:], effort)
+                if program.curves.error(turned.x).max(initial=0) <= limits.ROUGH_ERROR:
+                    return turned
+        return start
+
+    def _charge_overlaps(
+        self, program: Program, start: Point, mu: float, charges: Sequence[float], effort: Effort
+    ) -> Point:
+        """A small cost on both members leaves at zero what is not needed. Any overlap left is charged ever more."""
         unit, pairs, linear = self._units.column, program.pairs, self._objective.linear.copy()
         linear[pairs] += limits.MEMBER_COST * self._units.money / unit[pairs]
         stages: list[Stage] = [partial(_approach, mu=mu, effort=effort) for mu in (limits.ROUGH_MU, limits.CHOOSING_MU)]
         before = math.inf
-        for overlap_cost in limits.OVERLAP_COSTS:
+        for overlap_cost in charges:
             blocks = Blocks(replace(self._objective, linear=linear), self._units, pairs, overlap_cost)
             start, mu = self._solve(blocks, partial(exact, program), start, mu, stages, effort), limits.ROUGH_MU
             overlap, rise = (start.x / unit)[pairs].min(axis=1).max(initial=0), start.value - before
@@ -74,14 +88,26 @@ class Interior:
             partial(_approach, mu=limits.LANDING_MU, effort=finishing),
             partial(_land, effort=effort),
         ]
-        point = self._solve(blocks, partial(exact, program), start, mu, stages, finishing)
-        if any(barrier.elastic_slack > limits.ON_CURVE for barrier in blocks.barriers):
+
+        def is_lost(stage: Stage) -> bool:
+            """Far off the curves at the end, or at the deadline. More rows would only take time."""
+            return blocks.elastic_slack > limits.ROUGH_ERROR and (stage is stages[-1] or effort.remaining <= 0)
+
+        point = self._solve(blocks, partial(exact, program), start, mu, stages, finishing, is_lost)
+        if blocks.elastic_slack > limits.ON_CURVE:
             raise OffCurves(point)
         x = _snapped(program, point.x, self._units.column)
         return replace(point, x=x, value=self._objective(x))
 
     def _solve(
-        self, blocks: Blocks, shape: Shape, point: Point, mu: float, stages: list[Stage], effort: Effort
+        self,
+        blocks: Blocks,
+        shape: Shape,
+        point: Point,
+        mu: float,
+        stages: list[Stage],
+        effort: Effort,
+        is_lost: Callable[[Stage], bool] = lambda _: False,
     ) -> Point:
         """Take the blocks through the stages, and start again whenever the point breaks a row that is left out."""
         for _ in range(limits.MAX_ROUNDS):
@@ -95,6 +121,8 @@ class Interior:
                 row_dual[rows] = dual[: len(rows)]
                 point, broken = Point(x, self._objective(x), row_dual, reduced), self._screen.separate(x)
                 effort.tell(point.value, float(self._program.curves.error(x).max(initial=0)), broken)
+                if is_lost(stage):
+                    return point
                 if broken:
                     break
             else:
