@@ -1,6 +1,6 @@
 """Pyomo's own expressions and constraints, made directly where a large grid needs tens of thousands of them.
 
-Pyomo's operators and its check of each index take three times as long, and give the same objects.
+Pyomo's operators and its check of each index take about twice as long, and give the same objects.
 """
 
 from __future__ import annotations
@@ -13,13 +13,13 @@ import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression, RangedExpression
 
 
-def plain_sum(variables: Iterable[Any]) -> Any:
+def sum_of(variables: Iterable[Any]) -> Any:
     return LinearExpression(terms) if (terms := list(variables)) else 0
 
 
 def weighted_sum(terms: Iterable[tuple[float, Any]]) -> Any:
     """Of pairs of a number and a variable."""
-    return plain_sum(map(MonomialTermExpression, terms))
+    return sum_of(map(MonomialTermExpression, terms))
 
 
 def difference(variable: Any, other: Any) -> Any:

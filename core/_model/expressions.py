@@ -35,19 +35,15 @@ class Entries:
 
     def matrix(self, rows: int, columns: int) -> sp.csr_array:
         if not self.rows:
-            return no_entries(rows, columns)
-        row = np.array(self.rows, np.int32)
-        order, starts = np.argsort(row, kind="stable"), np.zeros(rows + 1, np.int32)
-        np.cumsum(np.bincount(row, minlength=rows), out=starts[1:])
-        by_row = np.array(self.values, float)[order], np.array(self.columns, np.int32)[order], starts
-        matrix = sp.csr_array(by_row, shape=(rows, columns))
-        matrix.sum_duplicates()
+            return _no_entries(rows, columns)
+        places = (np.array(self.rows, np.int32), np.array(self.columns, np.int32))
+        matrix = sp.csr_array((np.array(self.values, float), places), shape=(rows, columns))
         matrix.eliminate_zeros()
         return matrix
 
 
 @lru_cache(maxsize=16)
-def no_entries(rows: int, columns: int) -> sp.csr_array:
+def _no_entries(rows: int, columns: int) -> sp.csr_array:
     """Most plugins leave most of their matrices empty, and SciPy is slow to make one. So they are shared."""
     return sp.csr_array((rows, columns))
 

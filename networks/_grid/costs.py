@@ -63,16 +63,15 @@ class _CostRows(Rows):
 
 
 def _rows_for(net: Any, name: str, elements: Rows) -> Rows:
-    rows = _CostRows(name, net[name])
+    rows = Rows(name, net[name])
     if not len(rows):
         return rows
-    plain = Rows(name, net[name])
-    plain.refuse(~rows.column("et").isin(_PRICED).to_numpy(), "et", f"Give one of {', '.join(_PRICED)}.")
+    rows.refuse(~rows.column("et").isin(_PRICED).to_numpy(), "et", f"Give one of {', '.join(_PRICED)}.")
     keep = rows.column("et").isin([elements.name]).to_numpy() & rows.column("element").isin(elements.index).to_numpy()
     if name == "pwl_cost":
-        plain.refuse(~rows.column("power_type").isin(["p", "q"]).to_numpy(), "power_type", "Give 'p' or 'q'.")
+        rows.refuse(~rows.column("power_type").isin(["p", "q"]).to_numpy(), "power_type", "Give 'p' or 'q'.")
         keep &= rows.column("power_type").isin(["p"]).to_numpy()
-    return rows.where(keep)
+    return _CostRows(name, net[name]).where(keep)
 
 
 def _polynomials(rows: Rows) -> list[Cost]:

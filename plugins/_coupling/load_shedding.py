@@ -14,7 +14,7 @@ from gridgas.core import (
     register,
 )
 from gridgas.plugins._fields import index_set
-from gridgas.plugins._quick import by_label, plain_sum, weighted_sum
+from gridgas.plugins._quick import by_label, sum_of, weighted_sum
 
 
 @register("load_shedding")
@@ -58,7 +58,7 @@ class LoadShedding(Plugin):
         for t in model.periods:
             price = cost[t] * (1 if power else model.gas.quantity_per_hour)
             model.add_cost(t, weighted_sum((price, each[t]) for each in by_place.values() if price))
-            total = plain_sum(each[t] for each in by_place.values())
+            total = sum_of(each[t] for each in by_place.values())
             model.contribute("load_shed_mw" if power else "gas_shed_flow", t, total)
         for place, each in by_place.items():
             if power:

@@ -14,7 +14,7 @@ from gridgas.core import ByUnit, Candidate, InputError, Model, Plugin, Profile, 
 from gridgas.plugins._commitment.commitment import Commitment
 from gridgas.plugins._fields import finite, flat, idle_units, index_set, profiles, table_and_index, unit_numbers
 from gridgas.plugins._power.departures import note_default_minimums
-from gridgas.plugins._quick import between, by_label, constraint, difference, plain_sum, weighted_sum
+from gridgas.plugins._quick import between, by_label, constraint, difference, sum_of, weighted_sum
 from gridgas.plugins._units import beyond, easing_mw, gives_reserve
 
 EXTRA_COLUMNS = (
@@ -162,7 +162,7 @@ class Generators(Plugin):
         limits = [model.unit_limits(label) for label in block.reserving]
         required = any(hasattr(plugin, "up_mw") for plugin in model.plugins.values())
         for t in model.periods:
-            output = plain_sum(block.output[label][t] for label in block.reserving)
+            output = sum_of(block.output[label][t] for label in block.reserving)
             most, least = sum(each.max_mw[t] for each in limits), sum(each.min_mw[t] for each in limits)
             if required:  # Otherwise no row reads these totals.
                 most += pyo.quicksum(easing_mw(model, label, t, "max") for label in block.reserving)
