@@ -15,7 +15,7 @@ from gridgas._saving import folder as saving_folder
 from gridgas._saving.files import json_checksum
 from gridgas._scenarios.report import report
 
-FIXTURE = Path(__file__).parents[1] / "fixtures" / "plan-format-1"
+FIXTURE = Path(__file__).parents[2] / "fixtures" / "plan-format-1"
 NAMES = ["../<img src=x>", "=CON", 7, "7"]
 
 

@@ -11,7 +11,7 @@ from support.samples import sample
 import gridgas as gg
 from gridgas._cli.commands import main
 
-EXPORTED = Path(__file__).resolve().parents[1] / "fixtures" / "pypsa"
+EXPORTED = Path(__file__).resolve().parents[2] / "fixtures" / "pypsa"
 
 
 def pypsa_cost(name):

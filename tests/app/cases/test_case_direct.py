@@ -14,7 +14,7 @@ import gridgas as gg
 from gridgas._case import direct
 from gridgas._cli import commands
 
-DATA = Path(__file__).parents[2] / "examples" / "data"
+DATA = Path(__file__).parents[3] / "examples" / "data"
 MATPOWER = """function mpc = two
 % Not a gas network: mgc.junction = [];
 mpc.version = '2';

@@ -7,7 +7,7 @@ from pytest import approx
 import gridgas as gg
 from gridgas._cli.commands import main
 
-FOLDER = Path(__file__).parents[1] / "fixtures" / "case-format-1"
+FOLDER = Path(__file__).parents[2] / "fixtures" / "case-format-1"
 
 
 def test_a_case_of_plain_tables():
